@@ -1,0 +1,39 @@
+export const ELEMENT_BYTES = { float32: 4, float64: 8, float16: 2, int32: 4, int64: 8, uint8: 1, bool: 1 } as const;
+
+export type DType = keyof typeof ELEMENT_BYTES;
+
+export type Shape = readonly number[];
+
+/** Little-endian, row-major and unpadded. `bytes` may start at any offset, so it can be a view into a message. */
+export interface Tensor {
+  readonly dtype: DType;
+  readonly shape: Shape;
+  readonly bytes: Uint8Array;
+}
+
+/** A model's input or output. An axis whose size each request chooses is -1. */
+export interface TensorSpec {
+  readonly name: string;
+  readonly dtype: DType;
+  readonly shape: Shape;
+}
+
+export function elementCount(shape: Shape): number {
+  return shape.reduce((count, size) => count * size, 1);
+}
+
+export function byteCount(tensor: Pick<Tensor, "dtype" | "shape">): number {
+  return elementCount(tensor.shape) * ELEMENT_BYTES[tensor.dtype];
+}
+
+export function sameShape(a: Shape, b: Shape): boolean {
+  return a.length === b.length && a.every((size, axis) => size === b[axis]);
+}
+
+export function formatShape(shape: Shape): string {
+  return `[${shape.join(", ")}]`;
+}
+
+export function isFloat(dtype: DType): boolean {
+  return dtype === "float32" || dtype === "float64" || dtype === "float16";
+}

@@ -1,0 +1,117 @@
+import type { Shape, Tensor, TensorSpec } from "../common/tensor.ts";
+import type { LayerFacts } from "../select/layer.ts";
+
+/** A model's files on local disk. A network keeps them open and reads weights from them for as long as it lives. */
+export interface ModelFiles {
+  readonly model: LocalFile;
+  /** External-data files, by the relative path that the ONNX file calls them. */
+  readonly external: ReadonlyMap<string, LocalFile>;
+}
+
+export interface LocalFile {
+  readonly path: string;
+  /** Networks over the same content share their packed weights. */
+  readonly sha256: string;
+}
+
+/** One algorithm on one layer: why it cannot run, or what is known of its speed. */
+export interface Candidate {
+  readonly algorithm: string;
+  readonly reason?: string;
+  /** What `guess` goes by. */
+  readonly estimatedSeconds?: number;
+  /** Measured on this machine, inside the whole network. */
+  readonly seconds?: number;
+  /** The largest difference from `direct`, over the largest magnitude in its result. */
+  readonly error?: number;
+}
+
+export interface LayerDescription extends Omit<LayerFacts, "index"> {
+  /** The algorithm that runs, never a policy. */
+  readonly algorithm: string;
+  /** The form that the algorithm took for this shape, such as Winograd's "F(4,3)". */
+  readonly variant?: string;
+  /** What the selector said, when that is not `algorithm`: a policy, or a choice that fell back. */
+  readonly requested?: string;
+  readonly fusedInto?: string;
+  readonly candidates: readonly Candidate[];
+}
+
+/** What one run spent on the layers of one op and algorithm. */
+export interface AlgorithmUsage {
+  readonly op: string;
+  readonly algorithm: string;
+  readonly calls: number;
+  readonly seconds: number;
+  /** Counted as a direct computation would need them, whatever the algorithm. */
+  readonly flops: number;
+}
+
+export interface Prediction {
+  /** Every output of the model. */
+  readonly outputs: ReadonlyMap<string, Tensor>;
+  readonly usage: readonly AlgorithmUsage[];
+  /** Time spent waiting for the engine, and then on it. */
+  readonly queueSeconds: number;
+  readonly computeSeconds: number;
+}
+
+export interface LayerProfile {
+  readonly name: string;
+  readonly op: string;
+  readonly algorithm: string;
+  /** A fused layer's time is counted in the layer that it joined. */
+  readonly fusedInto?: string;
+  /** Mean over the runs. */
+  readonly seconds: number;
+  readonly flops: number;
+}
+
+export interface Profile {
+  readonly inputShapes: readonly Shape[];
+  readonly runs: number;
+  readonly layers: readonly LayerProfile[];
+}
+
+export interface LayerComparison {
+  readonly name: string;
+  readonly op: string;
+  /** The algorithm that this network uses. */
+  readonly algorithm: string;
+  readonly inputShape: Shape;
+  readonly flops: number;
+  readonly candidates: readonly Candidate[];
+}
+
+export interface Comparison {
+  readonly inputShapes: readonly Shape[];
+  readonly layers: readonly LayerComparison[];
+}
+
+/** Where `auto` keeps its measurements between runs of the server. Keys are hex digests; values are JSON. */
+export interface TuningStore {
+  readTuning(key: string): Promise<unknown | undefined>;
+  writeTuning(key: string, value: unknown): Promise<void>;
+}
+
+/** An ONNX file and a config, compiled and ready to run. */
+export interface Network {
+  readonly inputs: readonly TensorSpec[];
+  readonly outputs: readonly TensorSpec[];
+  readonly layers: readonly LayerDescription[];
+  /** The external-data files that the model refers to. */
+  readonly externalFiles: readonly string[];
+  /** Native memory held for weights right now. */
+  weightBytes(): number;
+  /** Checks the inputs' names, types, shapes and byte counts, then runs. */
+  predict(inputs: ReadonlyMap<string, Tensor>): Promise<Prediction>;
+  /**
+   * Without shapes (one for each input): the timers of the shape that has served the most requests or, before any
+   * request, of a few runs at the sample shape.
+   */
+  profile(inputShapes?: readonly Shape[]): Promise<Profile>;
+  /** Times every algorithm on every layer that has a choice, at the given shapes or else the sample's. */
+  compare(inputShapes?: readonly Shape[]): Promise<Comparison>;
+  /** Frees native memory and closes the files. Calls in flight must have finished. */
+  close(): Promise<void>;
+}

@@ -1,0 +1,32 @@
+import type { Shape } from "../common/tensor.ts";
+
+/** What a selector may know about a layer. */
+export interface LayerFacts {
+  readonly name: string;
+  readonly op: string;
+  /** Position among the layers of the same op, from 0. */
+  readonly index: number;
+  /** Convolutions and linear layers. */
+  readonly inChannels?: number;
+  readonly outChannels?: number;
+  readonly weightShape?: Shape;
+  readonly groups?: number;
+  /** Convolutions and pools, one entry for each spatial axis. */
+  readonly kernel?: Shape;
+  readonly stride?: Shape;
+  readonly dilation?: Shape;
+  /** As in ONNX: the start of every axis, then the end of every axis. */
+  readonly padding?: Shape;
+  /** With the batch axis. Known when the model's shape is static but for the batch (taken as 1), or given as a sample. */
+  readonly inputShape?: Shape;
+  readonly outputShape?: Shape;
+}
+
+/** `default` is `guess`. */
+export const POLICIES = ["default", "guess", "auto"] as const;
+
+export type Policy = (typeof POLICIES)[number];
+
+export function isPolicy(choice: string): choice is Policy {
+  return (POLICIES as readonly string[]).includes(choice);
+}
