@@ -1,0 +1,63 @@
+import { type CelInput, type CelValue, celEnv, celFunc, celType, isCelError } from "@bufbuild/cel";
+import { invalid } from "../common/errors.ts";
+import { planMetered } from "./cel-cost.ts";
+import { parseExpression } from "./cel-syntax.ts";
+import type { LayerFacts } from "./layer.ts";
+
+const LAYER_FIELDS = {
+  name: "name",
+  index: "index",
+  op: "op",
+  in_channels: "inChannels",
+  out_channels: "outChannels",
+  kernel: "kernel",
+  stride: "stride",
+  padding: "padding",
+  dilation: "dilation",
+  groups: "groups",
+  weight_shape: "weightShape",
+} as const satisfies Record<string, keyof LayerFacts>;
+
+/** The library's arithmetic reports errors without their node. Thrown again as plain errors, they are given one. */
+const LOCATED_FUNCTIONS = [...celEnv().funcs]
+  .filter((func) => func.target === undefined)
+  .map((func) =>
+    celFunc(func.name, func.arguments, func.result, (...args: CelValue[]) => {
+      const result = func.call(0, undefined, args);
+      if (isCelError(result)) throw new Error(result.message);
+      return result as CelInput;
+    }),
+  );
+
+/** Compiles a CEL selector into a function from a layer to a name. All its calls share one limit on cost. */
+export function compileCel(source: string): (layer: LayerFacts) => string {
+  const expression = parseExpression(source, { layer: Object.keys(LAYER_FIELDS), input_shape: undefined });
+  const evaluate = planMetered(expression.root, LOCATED_FUNCTIONS);
+  return (layer) => {
+    if (expression.variablesUsed.has("input_shape") && !layer.inputShape) {
+      throw invalid("input_shape is not known, as the model's input shape is not static; give sample_input_shape");
+    }
+    const result = evaluate({ layer: fieldsOf(layer), input_shape: toCel(layer.inputShape ?? []) });
+    if (isCelError(result)) throw invalid(`${result.message.slice(0, 200)} ${expression.positionOf(result.exprId)}`);
+    if (typeof result !== "string") {
+      throw invalid(`the expression must give an algorithm's name as a string, but gave ${celType(result).name}`);
+    }
+    return result;
+  };
+}
+
+/** A field that the layer's op lacks is absent, so that `has(layer.kernel)` tells. */
+function fieldsOf(layer: LayerFacts): Map<string, CelInput> {
+  const fields = new Map<string, CelInput>();
+  for (const [field, fact] of Object.entries(LAYER_FIELDS)) {
+    const value = layer[fact];
+    if (value !== undefined) fields.set(field, toCel(value));
+  }
+  return fields;
+}
+
+/** CEL's `int` is a bigint; a number would be a `double`, which has no `%` and does not add to an `int`. */
+function toCel(value: string | number | readonly number[]): CelInput {
+  if (typeof value === "string") return value;
+  return typeof value === "number" ? BigInt(value) : value.map(BigInt);
+}
