@@ -1,0 +1,76 @@
+// Runs every linter and type checker, and fails if any does. With --fix, applies the formatters and safe fixes instead.
+// Usage: node scripts/lint.js [--fix] [tool...]   (default: all; the addon and the messages must have been built)
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { delimiter, join, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
+import { pythonEnvironment } from "./python.js";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+
+const env = pythonEnvironment("lint");
+env.PATH = [resolve("node_modules", ".bin"), env.PATH].join(delimiter);
+
+function cppFiles() {
+  const listing = ["ls-files", "-z", "--cached", "--others", "--exclude-standard", "*.cpp", "*.h", "*.hpp"];
+  return execFileSync("git", listing, { encoding: "utf8" }).split("\0").filter(existsSync);
+}
+
+/** A kernel file is compiled once for each instruction set. Its last entry, the widest, stands for them all. */
+function tidyCommands() {
+  const entries = JSON.parse(readFileSync(join("build", "compile_commands.json"), "utf8"));
+  const byFile = new Map(entries.map((entry) => [entry.file, entry]));
+  const folder = join(".cache", "clang-tidy");
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(join(folder, "compile_commands.json"), JSON.stringify([...byFile.values()]));
+  return [...byFile.keys()].map((file) => ["--quiet", "-p", folder, file]);
+}
+
+/** For each tool, the arguments of each of its runs. */
+const CHECKS = {
+  biome: () => [["check", "--error-on-warnings"]],
+  buf: () => [["lint"], ["format", "--diff", "--exit-code"]],
+  "clang-format": () => [["--dry-run", "--Werror", ...cppFiles()]],
+  ruff: () => [["check"], ["format", "--diff"]],
+  tsc: () => [["--noEmit"]],
+  mypy: () => [[]],
+  "clang-tidy": tidyCommands,
+};
+
+const FIXES = {
+  biome: () => [["check", "--write"]],
+  buf: () => [["format", "--write"]],
+  "clang-format": () => [["-i", ...cppFiles()]],
+  ruff: () => [["check", "--fix-only"], ["format"]],
+};
+
+/** Shows a run's output only if it fails. */
+async function passes(tool, args) {
+  const child = spawn(tool, args, { env, stdio: ["ignore", "pipe", "pipe"] });
+  const output = [];
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => output.push(chunk));
+  const [status] = await once(child, "close");
+  if (status !== 0) process.stdout.write(Buffer.concat(output));
+  return status === 0;
+}
+
+async function allPass(tool, runs, atOnce) {
+  const results = [];
+  async function work() {
+    while (runs.length > 0) results.push(await passes(tool, runs.shift()));
+  }
+  await Promise.all(Array.from({ length: atOnce }, work));
+  return results.every(Boolean);
+}
+
+const { values, positionals } = parseArgs({ options: { fix: { type: "boolean" } }, allowPositionals: true });
+const tools = values.fix ? FIXES : CHECKS;
+for (const tool of positionals.length > 0 ? positionals : Object.keys(tools)) {
+  if (!(tool in tools)) throw new Error(`Unknown tool "${tool}". The tools are ${Object.keys(tools).join(", ")}.`);
+  const passed = await allPass(tool, tools[tool](), values.fix ? 1 : availableParallelism());
+  console.log(`${tool}: ${passed ? "ok" : "FAILED"}`);
+  if (!passed) process.exitCode = 1;
+}
