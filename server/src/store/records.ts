@@ -1,0 +1,53 @@
+import { z } from "zod";
+import { ServeError, unsupported } from "../common/errors.ts";
+import type { VersionRecord } from "./store.ts";
+
+/** Of the store's layout and of every record in it. */
+export const FORMAT_VERSION = 1;
+
+export const SHA256_PATTERN = /^[0-9a-f]{64}$/;
+
+const sha256 = z.string().regex(SHA256_PATTERN);
+const envelope = z.looseObject({ format: z.int() });
+const versionFields = z.object({
+  name: z.string(),
+  version: z.int().min(1),
+  created_at: z.string(),
+  model: sha256,
+  external: z.array(z.object({ location: z.string(), sha256 })),
+  config: z.unknown(),
+});
+
+export function encodeRecord(fields: object): string {
+  return `${JSON.stringify({ format: FORMAT_VERSION, ...fields })}\n`;
+}
+
+/** `subject` names the record in errors. */
+export function decodeRecord(text: string, subject: string): Record<string, unknown> {
+  const record = orDamaged(subject, () => envelope.parse(JSON.parse(text)));
+  if (record.format !== FORMAT_VERSION) {
+    throw unsupported(
+      `${subject} has format ${record.format}, and this version of swapserve reads format ${FORMAT_VERSION}`,
+    );
+  }
+  return record;
+}
+
+export function encodeVersion({ name, version, createdAt, model, external, config }: VersionRecord): string {
+  return encodeRecord({ name, version, created_at: createdAt, model, external, config });
+}
+
+export function decodeVersion(text: string): VersionRecord {
+  const subject = "the version's record in the store";
+  const record = decodeRecord(text, subject);
+  const { created_at: createdAt, ...fields } = orDamaged(subject, () => versionFields.parse(record));
+  return { ...fields, createdAt };
+}
+
+function orDamaged<T>(subject: string, parse: () => T): T {
+  try {
+    return parse();
+  } catch (cause) {
+    throw new ServeError("data_loss", `${subject} is damaged`, { cause });
+  }
+}
