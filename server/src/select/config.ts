@@ -12,7 +12,7 @@ const device = z.string().regex(DEVICE_PATTERN, {
 const shape = z.array(z.int().min(1));
 
 /** The shape of a model's only input, or a shape for each input by name. */
-export const inputShapesSchema = byForm((value) => (isJsonObject(value) ? namedValues(z.string(), shape) : shape));
+const sampleShapes = byForm((value) => (isJsonObject(value) ? namedValues(z.string(), shape) : shape));
 
 const everyLayer = z.string({
   error: ({ input }) =>
@@ -51,7 +51,7 @@ const selector = byForm((value): z.ZodType<Selector> => {
 /** The keys of a config that decide how a network is compiled. */
 export const networkConfigKeys = {
   device: device.optional(),
-  sample_input_shape: inputShapesSchema.optional(),
+  sample_input_shape: sampleShapes.optional(),
   algorithms: namedValues(z.string(), selector).optional(),
   on_unsupported: z.enum(["error", "fallback"]).optional(),
 };
