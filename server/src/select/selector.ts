@@ -1,4 +1,4 @@
-import { inContext, invalid, unsupported } from "../common/errors.ts";
+import { invalid, unsupported, withContext } from "../common/errors.ts";
 import { counted, didYouMean, quote } from "../common/wording.ts";
 import { formatPath } from "../json/schema.ts";
 import { compileCel } from "./cel.ts";
@@ -96,20 +96,12 @@ function whyNoMatch(pattern: string, { op, layers, otherLayers }: Scope): string
 
 function byExpression(source: string, scope: Scope): string[] {
   const path = `${scope.path}.cel`;
-  const evaluate = within(path, () => compileCel(source));
+  const evaluate = withContext(path, () => compileCel(source));
   return scope.layers.map((layer) => {
     const where = `${path}: layer ${quote(layer.name)}`;
-    const name = within(where, () => evaluate(layer));
+    const name = withContext(where, () => evaluate(layer));
     return toChoice(name, scope, where);
   });
-}
-
-function within<T>(context: string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw inContext(context, error);
-  }
 }
 
 function toChoice(name: string, { op, choices }: Scope, where: string): string {

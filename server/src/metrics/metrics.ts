@@ -1,0 +1,149 @@
+import { collectDefaultMetrics, Registry } from "prom-client";
+import type { ErrorCode } from "../common/errors.ts";
+import type { Prediction } from "../network/types.ts";
+import { defineSeries, type Series } from "./series.ts";
+
+const PROTOCOLS = ["http", "grpc"] as const;
+
+export type Protocol = (typeof PROTOCOLS)[number];
+
+type Labels = Record<string, string>;
+
+type WeightBytesByVersion = () => Iterable<readonly [version: number, bytes: number]>;
+
+/** The process's own metrics start observers that cannot be stopped, so all servers in a process share them. */
+let processRegistry: Registry | undefined;
+
+function processMetrics(): Registry {
+  if (processRegistry) return processRegistry;
+  processRegistry = new Registry();
+  collectDefaultMetrics({ register: processRegistry });
+  // These gauges end in "_total", which Prometheus reserves for counters; each is the sum of another that stays.
+  for (const kind of ["handles", "requests", "resources"])
+    processRegistry.removeSingleMetric(`nodejs_active_${kind}_total`);
+  return processRegistry;
+}
+
+export class Metrics {
+  readonly #registry = Registry.merge([processMetrics()]);
+  readonly #series = defineSeries(this.#registry);
+  readonly #models = new Map<string, { meter: ModelMeter; weightBytes: WeightBytesByVersion }>();
+  readonly #unknownModel = new ModelMeter("", this.#series);
+
+  get contentType(): string {
+    return this.#registry.contentType;
+  }
+
+  addModel(name: string, weightBytes: WeightBytesByVersion): void {
+    const meter = new ModelMeter(name, this.#series);
+    meter.startAtZero();
+    this.#models.set(name, { meter, weightBytes });
+  }
+
+  removeModel(name: string): void {
+    this.#models.get(name)?.meter.removeSeries();
+    this.#models.delete(name);
+  }
+
+  /** All unknown names share the empty label, so callers cannot create series. */
+  meterOf(name: string): ModelMeter {
+    return this.#models.get(name)?.meter ?? this.#unknownModel;
+  }
+
+  render(): Promise<string> {
+    const { memory, queueDepth } = this.#series;
+    memory.reset();
+    queueDepth.reset();
+    for (const [model, { meter, weightBytes }] of this.#models) {
+      queueDepth.set({ model }, meter.pending);
+      for (const [version, bytes] of weightBytes()) memory.set({ model, version }, bytes);
+    }
+    return this.#registry.metrics();
+  }
+}
+
+/** Records one model's requests, across its versions. */
+export class ModelMeter {
+  readonly #model: string;
+  readonly #series: Series;
+  /** Series never expire, so each label set is remembered for its removal. */
+  readonly #labelSets = new Map<string, Labels>();
+  #pending = 0;
+  /** Requests that outlive their model must not bring its series back. */
+  #removed = false;
+
+  constructor(model: string, series: Series) {
+    this.#model = model;
+    this.#series = series;
+  }
+
+  get pending(): number {
+    return this.#pending;
+  }
+
+  /** A counter that first appears at 1 has no rate for that request. */
+  startAtZero(): void {
+    for (const protocol of PROTOCOLS) this.#series.requests.inc(this.#labels({ protocol }), 0);
+    this.#series.queueWait.zero(this.#labels({}));
+  }
+
+  succeeded(protocol: Protocol, seconds: number): void {
+    if (this.#removed) return;
+    const labels = this.#labels({ protocol });
+    this.#series.requests.inc(labels);
+    this.#series.latency.observe(labels, seconds);
+  }
+
+  failed(protocol: Protocol, code: ErrorCode): void {
+    if (this.#removed) return;
+    this.#series.requests.inc(this.#labels({ protocol }));
+    this.#series.errors.inc(this.#labels({ protocol, code }));
+  }
+
+  async measureRun(device: string, batchSize: number, run: () => Promise<Prediction>): Promise<Prediction> {
+    this.#pending++;
+    try {
+      const prediction = await run();
+      if (!this.#removed) this.#recordRun(device, batchSize, prediction);
+      return prediction;
+    } finally {
+      this.#pending--;
+    }
+  }
+
+  removeSeries(): void {
+    this.#removed = true;
+    for (const labels of this.#labelSets.values()) {
+      for (const metric of Object.values(this.#series)) if (takesLabels(metric, labels)) metric.remove(labels);
+    }
+  }
+
+  #recordRun(device: string, batchSize: number, { queueSeconds, usage }: Prediction): void {
+    const series = this.#series;
+    series.queueWait.observe(this.#labels({}), queueSeconds);
+    series.batchSize.observe(this.#labels({}), batchSize);
+    for (const { op, algorithm, calls, seconds, flops } of usage) {
+      const labels = this.#labels({ op, algorithm, device });
+      series.algorithmCalls.inc(labels, calls);
+      series.algorithmSeconds.inc(labels, seconds);
+      series.algorithmFlops.inc(labels, flops);
+      series.algorithmLatency.observe(labels, seconds);
+    }
+  }
+
+  #labels(others: Labels): Labels {
+    const key = Object.values(others).join();
+    let labels = this.#labelSets.get(key);
+    if (!labels) {
+      labels = { model: this.#model, ...others };
+      this.#labelSets.set(key, labels);
+    }
+    return labels;
+  }
+}
+
+/** prom-client throws when asked to remove a series by a label that the metric lacks. */
+function takesLabels(metric: object, labels: Labels): boolean {
+  const { labelNames } = metric as { labelNames: string[] };
+  return Object.keys(labels).every((name) => labelNames.includes(name));
+}

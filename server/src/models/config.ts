@@ -1,0 +1,43 @@
+import { z } from "zod";
+import { ServeError, unsupported } from "../common/errors.ts";
+import { readJson } from "../json/read.ts";
+import { closedObject, isJsonObject, parseWith } from "../json/schema.ts";
+import { type NetworkConfig, networkConfigKeys } from "../select/config.ts";
+
+export const MAX_CONFIG_BYTES = 1 << 20;
+
+/** Keys that the config format reserves for features which this server lacks. */
+const UNAVAILABLE = { batching: "dynamic batching", analog: "analog simulation" };
+
+const modelConfigSchema = closedObject({
+  ...networkConfigKeys,
+  batching: z.never().optional(),
+  analog: z.never().optional(),
+});
+
+export type ModelConfig = NetworkConfig;
+
+export function parseConfig(value: unknown): ModelConfig {
+  for (const [key, feature] of Object.entries(UNAVAILABLE)) {
+    if (isJsonObject(value) && Object.hasOwn(value, key)) {
+      throw unsupported(`config.${key}: ${feature} is not available in this version of swapserve`);
+    }
+  }
+  return parseWith(modelConfigSchema, value, "config");
+}
+
+export function readConfig(bytes: Uint8Array): ModelConfig {
+  if (bytes.length > MAX_CONFIG_BYTES) {
+    throw new ServeError("resource_exhausted", `the config is larger than the limit of ${MAX_CONFIG_BYTES} bytes`);
+  }
+  return parseConfig(readJson(bytes, "the config"));
+}
+
+/** The order of keys matters only in a selector's `layers`, where the first glob wins. */
+export function sameConfig(a: ModelConfig, b: ModelConfig): boolean {
+  const ordered = (key: string, value: unknown) => {
+    if (!isJsonObject(value) || key === "layers") return value;
+    return Object.fromEntries(Object.entries(value).sort(([x], [y]) => (x < y ? -1 : 1)));
+  };
+  return JSON.stringify(a, ordered) === JSON.stringify(b, ordered);
+}

@@ -1,0 +1,90 @@
+import { inContext, ServeError } from "../common/errors.ts";
+import { quote } from "../common/wording.ts";
+import { describeRef } from "./names.ts";
+import type { VersionSource } from "./source.ts";
+import { type Loaded, ModelVersion, type VersionContext } from "./version.ts";
+
+/** A loaded version, valid until the function that was given it ends. */
+export interface Lease extends Loaded {
+  readonly name: string;
+  readonly version: number;
+}
+
+/** The versions of one name, and which of them serves the requests that name none. */
+export class Model {
+  readonly name: string;
+  readonly #context: VersionContext;
+  readonly #versions = new Map<number, ModelVersion>();
+  #serving: ModelVersion | undefined;
+
+  constructor(name: string, context: VersionContext) {
+    this.name = name;
+    this.#context = { ...context, log: context.log.child({ model: name }) };
+  }
+
+  /** Oldest first. */
+  get versions(): ModelVersion[] {
+    return [...this.#versions.values()].sort((a, b) => a.number - b.number);
+  }
+
+  get serving(): ModelVersion | undefined {
+    return this.#serving;
+  }
+
+  /** A version that comes loaded takes the traffic at once. */
+  add(number: number, source: VersionSource, loaded?: Loaded): void {
+    const version = new ModelVersion(number, source, this.#context, loaded);
+    this.#versions.set(number, version);
+    if (loaded) this.#moveTrafficTo(version);
+  }
+
+  /** Without a number: the serving version or, when none could load, the newest. */
+  find(number?: number): ModelVersion {
+    const version = number === undefined ? (this.#serving ?? this.versions.at(-1)) : this.#versions.get(number);
+    if (version) return version;
+    const message = `${quote(this.name)} has no version ${number}; its newest is ${this.versions.at(-1)?.number}`;
+    throw new ServeError("not_found", `Request for unknown model: ${message}`);
+  }
+
+  async lease<T>(number: number | undefined, work: (lease: Lease) => T | Promise<T>): Promise<T> {
+    const version = this.find(number);
+    const ref = { name: this.name, version: version.number };
+    try {
+      return await version.lease((loaded) => {
+        const recovered = version.number > (this.#serving?.number ?? 0) && this.#versions.has(version.number);
+        if (recovered) this.#moveTrafficTo(version);
+        return work({ ...ref, ...loaded });
+      });
+    } catch (error) {
+      throw inContext(describeRef(ref), error);
+    }
+  }
+
+  /** Moves the traffic to the newest of `candidates` that loads. Until then it stays where it is. */
+  async serveNewestOf(candidates: readonly ModelVersion[]): Promise<void> {
+    for (const version of candidates.toReversed()) {
+      // A version that fails to load has logged why, and keeps the reason in its state.
+      await version.lease(() => this.#moveTrafficTo(version)).catch(() => {});
+      if (this.#serving === version) return;
+    }
+    this.#moveTrafficTo(undefined);
+  }
+
+  /** Resolves once the requests in flight on these versions have finished and their memory is free. */
+  async remove(leaving: readonly ModelVersion[]): Promise<void> {
+    const staying = this.versions.filter((version) => !leaving.includes(version));
+    const movesTraffic = this.#serving !== undefined && leaving.includes(this.#serving);
+    // Once out of the map, a version can no longer be named, nor take the traffic back.
+    for (const version of leaving) this.#versions.delete(version.number);
+    if (movesTraffic) await this.serveNewestOf(staying);
+    await Promise.all(leaving.map((version) => version.retire()));
+  }
+
+  #moveTrafficTo(version: ModelVersion | undefined): void {
+    const previous = this.#serving;
+    if (previous === version) return;
+    this.#serving = version;
+    version?.pin();
+    previous?.unpin();
+  }
+}

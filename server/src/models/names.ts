@@ -1,0 +1,40 @@
+import { invalid } from "../common/errors.ts";
+import { quote } from "../common/wording.ts";
+
+const MAX_NAME_BYTES = 120;
+const MAX_VERSION = 2 ** 31 - 1;
+
+/** Without a version, the newest ready one. */
+export interface ModelRef {
+  readonly name: string;
+  readonly version?: number;
+}
+
+export function checkModelName(name: string): void {
+  if (!/^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.-]*$/u.test(name) || Buffer.byteLength(name) > MAX_NAME_BYTES) {
+    const rule = `up to ${MAX_NAME_BYTES} bytes of letters, digits, "_", "." and "-", and not "." or "-" first`;
+    throw invalid(`${quote(name)} is not a valid model name: use ${rule}`);
+  }
+  if (name === "stats") throw invalid('the model name "stats" is reserved for /v2/models/stats');
+}
+
+export function isVersion(text: string): boolean {
+  return /^[1-9]\d*$/.test(text) && Number(text) <= MAX_VERSION;
+}
+
+/** From a name and a version as they appear in a URL or an inference request, where empty means none. */
+export function toModelRef(name: string, version = ""): ModelRef {
+  if (version === "") return { name };
+  if (!isVersion(version)) throw invalid(`${quote(version)} is not a version: versions are integers from 1`);
+  return { name, version: Number(version) };
+}
+
+/** "name" or "name:3". */
+export function parseModelRef(text: string): ModelRef {
+  const [, name = text, version] = /^([^:]*):(.+)$/s.exec(text) ?? [];
+  return toModelRef(name, version);
+}
+
+export function describeRef({ name, version }: ModelRef): string {
+  return `model ${quote(name)}${version === undefined ? "" : ` version ${version}`}`;
+}

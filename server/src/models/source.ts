@@ -1,0 +1,55 @@
+import type { LocalFile, ModelFiles } from "../network/types.ts";
+import { readChunks } from "../store/disk.ts";
+import type { Draft, Store, VersionContents } from "../store/store.ts";
+import { type ModelConfig, parseConfig } from "./config.ts";
+
+/** All that makes a version what it is. */
+export interface Definition {
+  readonly files: ModelFiles;
+  readonly config: ModelConfig;
+}
+
+/** Where a version is loaded from. Files and config are apart, so that one can be had when the other is at fault. */
+export interface VersionSource {
+  readonly origin: "store" | "repository";
+  readonly createdAt?: string;
+  files(): Promise<ModelFiles>;
+  config(): Promise<ModelConfig>;
+}
+
+export function storedSource(store: Store, name: string, version: number, createdAt?: string): VersionSource {
+  return {
+    origin: "store",
+    createdAt,
+    async files() {
+      const record = await store.readVersion(name, version);
+      const external = new Map<string, LocalFile>();
+      for (const { location, sha256 } of record.external) external.set(location, await store.fetchFile(sha256));
+      return { model: await store.fetchFile(record.model), external };
+    },
+    config: async () => parseConfig((await store.readVersion(name, version)).config),
+  };
+}
+
+/** A repository's files are copied, because the store must not depend on a folder that others may change. */
+export async function addToDraft(source: VersionSource, draft: Draft): Promise<ModelFiles> {
+  const add = ({ path, sha256 }: LocalFile) =>
+    source.origin === "store" ? draft.reuseFile(sha256) : draft.writeFile(readChunks(path));
+  const files = await source.files();
+  const external = new Map<string, LocalFile>();
+  for (const [location, file] of files.external) external.set(location, await add(file));
+  return { model: await add(files.model), external };
+}
+
+export function contentsOf({ files, config }: Definition): VersionContents {
+  const external = [...files.external].map(([location, { sha256 }]) => ({ location, sha256 }));
+  return { model: files.model.sha256, external, config };
+}
+
+export function sameFiles(a: ModelFiles, b: ModelFiles): boolean {
+  return (
+    a.model.sha256 === b.model.sha256 &&
+    a.external.size === b.external.size &&
+    [...a.external].every(([location, file]) => b.external.get(location)?.sha256 === file.sha256)
+  );
+}

@@ -1,0 +1,135 @@
+import type { Logger } from "pino";
+import { ServeError, toServeError } from "../common/errors.ts";
+import type { Network } from "../network/types.ts";
+import type { Definition, VersionSource } from "./source.ts";
+
+/** How long a failure to load is repeated to callers before loading is tried again. */
+const RETRY_AFTER_MS = 10_000;
+
+export interface Loaded extends Definition {
+  readonly network: Network;
+}
+
+/**
+ *     unloaded -> loading -> ready -> unloaded
+ *                  ^   |
+ *                  |   v
+ *                  failed
+ */
+export type VersionState =
+  | { readonly kind: "unloaded" }
+  | { readonly kind: "loading"; readonly outcome: Promise<Loaded> }
+  | { readonly kind: "ready"; readonly loaded: Loaded }
+  | { readonly kind: "failed"; readonly error: ServeError; readonly retryAt: number };
+
+export interface VersionContext {
+  readonly compile: (definition: Definition) => Promise<Network>;
+  /** How long a version that was loaded for a request which named it outlasts that request. */
+  readonly idleMs: number;
+  readonly log: Logger;
+}
+
+/** One version's life cycle. It stays loaded while it is pinned or leased, and never closes under a lease. */
+export class ModelVersion {
+  readonly number: number;
+  readonly source: VersionSource;
+  readonly #context: VersionContext;
+  #state: VersionState;
+  #leases = 0;
+  #pinned = false;
+  /** Someone asked for it by number, and may do so again. */
+  #lingers = false;
+  #idleTimer: NodeJS.Timeout | undefined;
+  #closed: Promise<unknown> = Promise.resolve();
+  #onRetired: (() => void) | undefined;
+
+  constructor(number: number, source: VersionSource, context: VersionContext, loaded?: Loaded) {
+    this.number = number;
+    this.source = source;
+    this.#context = { ...context, log: context.log.child({ version: number }) };
+    this.#state = loaded ? { kind: "ready", loaded } : { kind: "unloaded" };
+  }
+
+  get state(): VersionState {
+    return this.#state;
+  }
+
+  /** Holds a lease from now until `work` ends, loading first if need be. */
+  async lease<T>(work: (loaded: Loaded) => T | Promise<T>): Promise<T> {
+    this.#leases++;
+    this.#lingers = !this.#pinned;
+    clearTimeout(this.#idleTimer);
+    try {
+      return await work(await this.#whenLoaded());
+    } finally {
+      this.#leases--;
+      this.#unloadIfIdle();
+    }
+  }
+
+  pin(): void {
+    this.#pinned = true;
+    this.#lingers = false;
+  }
+
+  unpin(): void {
+    this.#pinned = false;
+    this.#unloadIfIdle();
+  }
+
+  /** Resolves once the leases have ended and the network is closed. The caller hands out no more leases. */
+  async retire(): Promise<void> {
+    this.#lingers = false;
+    await new Promise<void>((resolve) => {
+      this.#onRetired = resolve;
+      this.unpin();
+    });
+    await this.#closed;
+  }
+
+  #whenLoaded(): Loaded | Promise<Loaded> {
+    const state = this.#state;
+    if (state.kind === "ready") return state.loaded;
+    if (state.kind === "loading") return state.outcome;
+    if (state.kind === "failed" && Date.now() < state.retryAt) throw state.error;
+    const outcome = this.#load();
+    this.#state = { kind: "loading", outcome };
+    return outcome;
+  }
+
+  async #load(): Promise<Loaded> {
+    try {
+      const [files, config] = await Promise.all([this.source.files(), this.source.config()]);
+      const loaded = { files, config, network: await this.#context.compile({ files, config }) };
+      this.#state = { kind: "ready", loaded };
+      this.#context.log.info("version loaded");
+      return loaded;
+    } catch (cause) {
+      const reason = toServeError(cause).message;
+      const error = new ServeError("unavailable", `failed to load: ${reason}`, { cause });
+      this.#state = { kind: "failed", error, retryAt: Date.now() + RETRY_AFTER_MS };
+      this.#context.log.error({ reason }, "version failed to load");
+      throw error;
+    }
+  }
+
+  #unloadIfIdle(): void {
+    if (this.#leases > 0 || this.#pinned) return;
+    clearTimeout(this.#idleTimer);
+    if (this.#lingers) this.#idleTimer = setTimeout(() => this.#unload(), this.#context.idleMs).unref();
+    else this.#unload();
+    this.#onRetired?.();
+  }
+
+  #unload(): void {
+    if (this.#state.kind !== "ready") return;
+    const { network } = this.#state.loaded;
+    const { log } = this.#context;
+    this.#state = { kind: "unloaded" };
+    const closing = network.close().then(
+      () => log.info("version unloaded"),
+      (err) => log.error({ err }, "version failed to unload"),
+    );
+    this.#closed = this.#closed.then(() => closing);
+  }
+}
