@@ -1,0 +1,45 @@
+import { randomUUID } from "node:crypto";
+import { status } from "@grpc/grpc-js";
+import type { BaseLogger } from "pino";
+import type { ErrorCode, ServeError } from "../common/errors.ts";
+
+export const STATUSES: Record<ErrorCode, { readonly http: number; readonly grpc: status }> = {
+  cancelled: { http: 499, grpc: status.CANCELLED },
+  invalid_argument: { http: 400, grpc: status.INVALID_ARGUMENT },
+  deadline_exceeded: { http: 504, grpc: status.DEADLINE_EXCEEDED },
+  not_found: { http: 404, grpc: status.NOT_FOUND },
+  already_exists: { http: 409, grpc: status.ALREADY_EXISTS },
+  permission_denied: { http: 403, grpc: status.PERMISSION_DENIED },
+  resource_exhausted: { http: 413, grpc: status.RESOURCE_EXHAUSTED },
+  failed_precondition: { http: 400, grpc: status.FAILED_PRECONDITION },
+  unimplemented: { http: 501, grpc: status.UNIMPLEMENTED },
+  internal: { http: 500, grpc: status.INTERNAL },
+  unavailable: { http: 503, grpc: status.UNAVAILABLE },
+  data_loss: { http: 500, grpc: status.DATA_LOSS },
+  unauthenticated: { http: 401, grpc: status.UNAUTHENTICATED },
+};
+
+export const REQUEST_ID_HEADER = "x-request-id";
+
+/** The caller's own id, if it is safe to send back in a header, or else a new one. */
+export function requestIdFrom(offered: unknown): string {
+  return typeof offered === "string" && /^[\w.:=+/-]{1,128}$/.test(offered) ? offered : randomUUID();
+}
+
+export interface CallRecord {
+  readonly id: string;
+  /** An HTTP method and URL, or a gRPC method. */
+  readonly call: string;
+  readonly milliseconds: number;
+  /** Inference and probes come too often for a line each, unless they fail or debugging is on. */
+  readonly frequent: boolean;
+  readonly error?: ServeError;
+}
+
+/** One line for each call, alike for both transports. */
+export function logCall(log: BaseLogger, { id, call, milliseconds, frequent, error }: CallRecord): void {
+  const fields = { request_id: id, call, ms: Math.round(milliseconds * 100) / 100 };
+  if (!error) log[frequent ? "debug" : "info"](fields, "request served");
+  else if (STATUSES[error.code].http === 500) log.error({ ...fields, code: error.code, err: error }, "request failed");
+  else log.info({ ...fields, code: error.code, error: error.message }, "request refused");
+}

@@ -1,0 +1,22 @@
+import type { Engine } from "../engine/engine.ts";
+import type { Metrics } from "../metrics/metrics.ts";
+import type { ModelRegistry } from "../models/registry.ts";
+import type { Store } from "../store/store.ts";
+
+export interface Limits {
+  readonly maxUploadBytes: number;
+  readonly maxRequestBytes: number;
+}
+
+/** What the service functions work on. Both transports share one. */
+export interface ApiContext {
+  readonly registry: ModelRegistry;
+  readonly store: Store;
+  readonly engine: Engine;
+  readonly metrics: Metrics;
+  readonly limits: Limits;
+  /** For a config that names none. */
+  readonly defaultDevice: string;
+  /** Aborted when the server starts to shut down. */
+  readonly stopping: AbortSignal;
+}

@@ -1,0 +1,9 @@
+/** A transport's server. */
+export interface Listener {
+  /** Returns the port, which is a free one when 0 was asked for. */
+  listen(host: string, port: number): Promise<number>;
+  /** Takes no new connections, and resolves when the calls in flight have ended. */
+  close(): Promise<void>;
+  /** Cuts the connections that are left, which ends `close`. */
+  abort(): void;
+}

@@ -1,0 +1,108 @@
+import { create } from "@bufbuild/protobuf";
+import { inContext, ServeError } from "../common/errors.ts";
+import type { Shape } from "../common/tensor.ts";
+import { didYouMean, quote } from "../common/wording.ts";
+import {
+  type CompareAlgorithmsResponse,
+  type DeleteModelResponse,
+  DeleteModelResponseSchema,
+  type ListModelsResponse,
+  ListModelsResponseSchema,
+  type ModelDescription,
+  type ProfileModelResponse,
+} from "../gen/swapserve/v1/models_pb.ts";
+import type { ModelConfig } from "../models/config.ts";
+import { checkModelName, describeRef, type ModelRef } from "../models/names.ts";
+import { addToDraft, type Definition } from "../models/source.ts";
+import { receiveUpload, type UploadParts } from "../models/upload.ts";
+import type { LocalFile } from "../network/types.ts";
+import type { Draft } from "../store/store.ts";
+import type { ApiContext } from "./context.ts";
+import { toComparison, toDescription, toProfile, toSummary } from "./messages.ts";
+
+export interface Registration {
+  readonly model: ModelDescription;
+  /** False when nothing differs from the newest version. */
+  readonly created: boolean;
+}
+
+export function uploadModel(api: ApiContext, name: string, parts: UploadParts): Promise<Registration> {
+  return withDraft(api, name, async (draft) => {
+    const definition = await receiveUpload(parts, draft, api.limits.maxUploadBytes).catch(blame({ name }));
+    return publish(api, name, draft, () => definition);
+  });
+}
+
+/** A version with the files of `from`, and with its config unless one is given. */
+export function deriveModel(
+  api: ApiContext,
+  name: string,
+  from: ModelRef,
+  config?: ModelConfig,
+): Promise<Registration> {
+  return withDraft(api, name, (draft) =>
+    publish(api, name, draft, async () => {
+      const { source } = (await api.registry.find(from.name)).find(from.version);
+      const files = await addToDraft(source, draft).catch(blame(from));
+      return { files, config: config ?? (await source.config().catch(blame(from))) };
+    }),
+  );
+}
+
+export async function listModels({ registry }: ApiContext): Promise<ListModelsResponse> {
+  return create(ListModelsResponseSchema, { models: (await registry.list()).map(toSummary) });
+}
+
+export function describeModel({ registry, defaultDevice }: ApiContext, ref: ModelRef): Promise<ModelDescription> {
+  return registry.lease(ref, (lease) => toDescription(lease, defaultDevice));
+}
+
+export async function deleteModel({ registry }: ApiContext, ref: ModelRef): Promise<DeleteModelResponse> {
+  return create(DeleteModelResponseSchema, { name: ref.name, deletedVersions: await registry.delete(ref) });
+}
+
+export function profileModel(api: ApiContext, ref: ModelRef, shapes?: readonly Shape[]): Promise<ProfileModelResponse> {
+  return api.registry.lease(ref, async (lease) => toProfile(lease, await lease.network.profile(shapes)));
+}
+
+export function compareAlgorithms(
+  api: ApiContext,
+  ref: ModelRef,
+  shapes?: readonly Shape[],
+): Promise<CompareAlgorithmsResponse> {
+  return api.registry.lease(ref, async (lease) => toComparison(lease, await lease.network.compare(shapes)));
+}
+
+/** A version's ONNX file, or one of its external-data files. The version need not be loaded, nor able to load. */
+export async function modelFile({ registry }: ApiContext, ref: ModelRef, external?: string): Promise<LocalFile> {
+  const { source } = (await registry.find(ref.name)).find(ref.version);
+  const files = await source.files().catch(blame(ref));
+  if (external === undefined) return files.model;
+  const file = files.external.get(external);
+  if (file) return file;
+  const hint = didYouMean(external, files.external.keys());
+  throw new ServeError("not_found", `${describeRef(ref)} has no external-data file ${quote(external)}${hint}`);
+}
+
+async function withDraft<T>({ store }: ApiContext, name: string, work: (draft: Draft) => Promise<T>): Promise<T> {
+  checkModelName(name);
+  const draft = await store.startDraft();
+  try {
+    return await work(draft);
+  } finally {
+    await draft.discard();
+  }
+}
+
+function publish(api: ApiContext, name: string, draft: Draft, define: () => Definition | Promise<Definition>) {
+  return api.registry.publish(name, draft, define, ({ lease, created }) => ({
+    model: toDescription(lease, api.defaultDevice),
+    created,
+  }));
+}
+
+function blame(ref: ModelRef): (error: unknown) => never {
+  return (error) => {
+    throw inContext(describeRef(ref), error);
+  };
+}

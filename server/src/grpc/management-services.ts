@@ -1,0 +1,80 @@
+import { getCapabilities } from "../api/capabilities.ts";
+import type { ApiContext } from "../api/context.ts";
+import { toShape } from "../api/inputs.ts";
+import {
+  compareAlgorithms,
+  deleteModel,
+  deriveModel,
+  describeModel,
+  listModels,
+  modelFile,
+  profileModel,
+  uploadModel,
+} from "../api/management.ts";
+import { invalid } from "../common/errors.ts";
+import { ModelService, type Shape, type UploadModelRequest } from "../gen/swapserve/v1/models_pb.ts";
+import { ServerService } from "../gen/swapserve/v1/server_pb.ts";
+import { readConfig } from "../models/config.ts";
+import type { ModelRef } from "../models/names.ts";
+import type { UploadPart } from "../models/upload.ts";
+import { readChunks } from "../store/disk.ts";
+import { type Implementation, implement } from "./adapter.ts";
+
+export function serverService(api: ApiContext): Implementation {
+  return implement(ServerService, { getCapabilities: () => getCapabilities(api) });
+}
+
+export function modelService(api: ApiContext): Implementation {
+  return implement(ModelService, {
+    async uploadModel(requests) {
+      const first: UploadModelRequest | undefined = (await requests.next()).value;
+      if (first?.part.case !== "header") throw invalid("an upload must start with its header");
+      return uploadModel(api, first.part.value.name, uploadParts(first.part.value.configJson, requests));
+    },
+    deriveModel({ name, sourceName, sourceVersion, configJson }) {
+      const config = configJson === undefined ? undefined : readConfig(Buffer.from(configJson));
+      return deriveModel(api, name, refOf({ name: sourceName, version: sourceVersion }), config);
+    },
+    listModels: () => listModels(api),
+    describeModel: async (request) => ({ model: await describeModel(api, refOf(request)) }),
+    deleteModel: ({ name, version }) => deleteModel(api, { name, version }),
+    profileModel: (request) => profileModel(api, refOf(request), shapesOf(request.inputShapes)),
+    compareAlgorithms: (request) => compareAlgorithms(api, refOf(request), shapesOf(request.inputShapes)),
+    async *downloadModel(request) {
+      const { path } = await modelFile(api, refOf(request), request.externalFile);
+      for await (const chunk of readChunks(path)) yield { chunk };
+    },
+  });
+}
+
+function refOf({ name, version }: { name: string; version: number }): ModelRef {
+  return version === 0 ? { name } : { name, version };
+}
+
+function shapesOf(shapes: readonly Shape[]) {
+  return shapes.length > 0 ? shapes.map(({ dims }) => toShape(dims)) : undefined;
+}
+
+/** Cuts the stream into files at each `external_file`. */
+async function* uploadParts(
+  configJson: string | undefined,
+  requests: AsyncIterator<UploadModelRequest>,
+): AsyncGenerator<UploadPart> {
+  let nextFile: string | undefined;
+  async function* chunksOfOneFile() {
+    nextFile = undefined;
+    for (let next = await requests.next(); !next.done; next = await requests.next()) {
+      const { part } = next.value;
+      if (part.case === "externalFile") {
+        nextFile = part.value;
+        return;
+      }
+      if (part.case !== "chunk") throw invalid("after the header, each message must hold a chunk or an external_file");
+      yield part.value;
+    }
+  }
+
+  if (configJson !== undefined) yield { kind: "config", bytes: Buffer.from(configJson) };
+  yield { kind: "model", content: chunksOfOneFile() };
+  while (nextFile !== undefined) yield { kind: "external", name: nextFile, content: chunksOfOneFile() };
+}

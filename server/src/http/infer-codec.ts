@@ -1,0 +1,133 @@
+import { z } from "zod";
+import { DATATYPES } from "../api/datatypes.ts";
+import type { InferRequest, InferResult, NamedTensor } from "../api/infer.ts";
+import { decodeInput } from "../api/inputs.ts";
+import { checkParameters, type Parameters } from "../api/parameters.ts";
+import { invalid, withContext } from "../common/errors.ts";
+import { byteCount, formatShape, type TensorSpec } from "../common/tensor.ts";
+import { counted, quote } from "../common/wording.ts";
+import { parseWith } from "../json/schema.ts";
+import { bytesFromJson, jsonFromTensor, parseTensorJson } from "./json-tensors.ts";
+
+export const JSON_LENGTH_HEADER = "Inference-Header-Content-Length";
+
+/** A JSON part, then the bytes of the outputs that go as binary. */
+export interface InferReply {
+  readonly json: string;
+  readonly binary: readonly Uint8Array[];
+}
+
+/** Open objects, with null for absent: the protocol's clients differ in what else they send. */
+const parameters = <Shape extends z.ZodRawShape>(shape: Shape) => z.looseObject(shape).nullish();
+const requestSchema = z.object({
+  id: z.string().nullish(),
+  parameters: parameters({ binary_data_output: z.boolean().optional() }),
+  inputs: z.array(
+    z.object({
+      name: z.string(),
+      datatype: z.string(),
+      shape: z.array(z.number()),
+      parameters: parameters({ binary_data_size: z.int().min(0).optional() }),
+      data: z.unknown().optional(),
+    }),
+  ),
+  outputs: z
+    .array(z.object({ name: z.string(), parameters: parameters({ binary_data: z.boolean().optional() }) }))
+    .nullish(),
+});
+
+type JsonInput = z.output<typeof requestSchema>["inputs"][number];
+
+/** Decodes the body of an inference request. `jsonLength` is the value of the header that frames binary tensors. */
+export function decodeInfer(
+  body: Buffer,
+  jsonLength: string | undefined,
+  specs: readonly TensorSpec[],
+): InferRequest<InferReply> {
+  const split = jsonLength === undefined ? body.length : parseJsonLength(jsonLength, body.length);
+  if (jsonLength !== undefined && split === 0) {
+    return {
+      inputs: [bareInput(body, specs)],
+      outputs: [],
+      encode: (result) => encodeReply(result, undefined, () => true),
+    };
+  }
+  const request = parseWith(requestSchema, parseTensorJson(body.subarray(0, split), "the request"), "request");
+  const outputs = request.outputs ?? [];
+  for (const holder of [request, ...request.inputs, ...outputs])
+    checkParameters((holder.parameters ?? {}) as Parameters);
+  const isBinary = (index: number) =>
+    outputs[index]?.parameters?.binary_data ?? request.parameters?.binary_data_output ?? false;
+  return {
+    inputs: decodeInputs(request.inputs, body.subarray(split)),
+    outputs: outputs.map(({ name }) => name),
+    encode: (result) => encodeReply(result, request.id ?? undefined, isBinary),
+  };
+}
+
+function parseJsonLength(header: string, bodyLength: number): number {
+  if (/^\d+$/.test(header) && Number(header) <= bodyLength) return Number(header);
+  throw invalid(
+    `${JSON_LENGTH_HEADER} is ${quote(header)}; expected a number from 0 to the body's ${bodyLength} bytes`,
+  );
+}
+
+function decodeInputs(inputs: readonly JsonInput[], binary: Buffer): NamedTensor[] {
+  let offset = 0;
+  const tensors = inputs.map((input) => ({
+    name: input.name,
+    tensor: decodeInput(input, (type) => {
+      const size = input.parameters?.binary_data_size;
+      const hasData = input.data !== undefined && input.data !== null;
+      if (hasData === (size !== undefined)) throw invalid('expected either "data" or the parameter "binary_data_size"');
+      if (size === undefined) return bytesFromJson(type, input.data);
+      const left = binary.length - offset;
+      if (size > left)
+        throw invalid(
+          `binary_data_size is ${size}, but the body has ${counted(left, "byte")} left after ${JSON_LENGTH_HEADER}`,
+        );
+      offset += size;
+      return binary.subarray(offset - size, offset);
+    }),
+  }));
+  if (offset < binary.length)
+    throw invalid(`the body ends with ${counted(binary.length - offset, "byte")} that no input claims`);
+  return tensors;
+}
+
+/** A body with no JSON at all is the model's only input, and its length settles the one axis that may vary. */
+function bareInput(bytes: Buffer, specs: readonly TensorSpec[]): NamedTensor {
+  if (specs.length !== 1) throw invalid(`a request without JSON needs a model with one input, not ${specs.length}`);
+  const [{ name, dtype, shape: declared }] = specs;
+  const variable = declared.flatMap((size, axis) => (size === -1 ? [axis] : []));
+  // With two, the first is the batch, and is 1.
+  if (variable.length > (variable[0] === 0 ? 2 : 1)) {
+    throw invalid(
+      `a request without JSON cannot settle the shape ${formatShape(declared)} of the input ${quote(name)}`,
+    );
+  }
+  const shape = declared.map((size) => (size === -1 ? 1 : size));
+  const axis = variable.at(-1);
+  if (axis !== undefined) shape[axis] = Math.max(1, Math.floor(bytes.length / byteCount({ dtype, shape })));
+  return { name, tensor: { dtype, shape, bytes } };
+}
+
+function encodeReply(result: InferResult, id: string | undefined, isBinary: (index: number) => boolean): InferReply {
+  const binary: Uint8Array[] = [];
+  const outputs = result.outputs.map(({ name, tensor }, index) => {
+    const head = { name, datatype: DATATYPES[tensor.dtype], shape: tensor.shape };
+    if (isBinary(index)) {
+      binary.push(tensor.bytes);
+      return JSON.stringify({ ...head, parameters: { binary_data_size: tensor.bytes.length } });
+    }
+    const data = withContext(`output ${quote(name)}`, () => jsonFromTensor(tensor));
+    return withMember(head, "data", data);
+  });
+  const head = { model_name: result.name, model_version: String(result.version), id };
+  return { json: withMember(head, "outputs", `[${outputs.join()}]`), binary };
+}
+
+/** The JSON of `object` with one more member, whose value is JSON already. */
+function withMember(object: object, key: string, json: string): string {
+  return `${JSON.stringify(object).slice(0, -1)},"${key}":${json}}`;
+}

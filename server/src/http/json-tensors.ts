@@ -1,0 +1,76 @@
+import { type Element, packElements } from "../api/inputs.ts";
+import { invalid } from "../common/errors.ts";
+import { elementCount, isFloat, type Tensor } from "../common/tensor.ts";
+import { checkJsonSyntax, decodeText } from "../json/read.ts";
+import { describeValue } from "../json/schema.ts";
+
+const MAX_NESTING = 32;
+/** At 25 characters each, more could pass the length that a string can have. */
+const MAX_ELEMENTS_AS_JSON = 2 ** 24;
+
+const MAY_HOLD_SPECIAL_NUMBER = /NaN|Infinity|[-,:[\s]\d{16,}[\s,\]}]/;
+const STRING_OR_SPECIAL_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"?|NaN|-?Infinity|(?<![\w.+-])-?\d{16,}(?![\w.])/gs;
+const SPELLED_NUMBER = /^(NaN|-?Infinity|-?\d{1,400})$/;
+
+/**
+ * JSON as Triton's clients write it. `JSON.parse` refuses bare NaN and Infinity and rounds long integers, so those are
+ * put in quotes first, and come out as strings.
+ */
+export function parseTensorJson(bytes: Uint8Array, subject: string): unknown {
+  const text = decodeText(bytes, subject);
+  const rewrite = (replace: (token: string) => string) =>
+    text.replace(STRING_OR_SPECIAL_NUMBER, (token) => (token.startsWith('"') ? token : replace(token)));
+  try {
+    return JSON.parse(MAY_HOLD_SPECIAL_NUMBER.test(text) ? rewrite((token) => `"${token}"`) : text);
+  } catch (error) {
+    // Plain numbers of the same length keep the fault's position true.
+    checkJsonSyntax(
+      rewrite((token) => "1".repeat(token.length)),
+      subject,
+    );
+    throw invalid(`${subject} is not valid JSON: ${(error as Error).message}`);
+  }
+}
+
+/** `data` may be flat or nested. */
+export function bytesFromJson(type: Pick<Tensor, "dtype" | "shape">, data: unknown): Uint8Array {
+  const elements: Element[] = [];
+  const collect = (value: unknown, depth: number): void => {
+    if (!Array.isArray(value)) elements.push(toElement(value, isFloat(type.dtype), elements.length));
+    else if (depth === MAX_NESTING) throw invalid(`the data nest deeper than ${MAX_NESTING} levels`);
+    else for (const item of value) collect(item, depth + 1);
+  };
+  collect(data, 0);
+  return packElements(type, elements);
+}
+
+function toElement(value: unknown, asFloat: boolean, index: number): Element {
+  if (typeof value === "boolean" || Number.isFinite(value)) return value as Element;
+  if (typeof value === "string" && SPELLED_NUMBER.test(value)) {
+    const number = Number(value);
+    if (!/\d/.test(value) || Number.isSafeInteger(number)) return number;
+    if (!asFloat) return BigInt(value);
+    if (Number.isFinite(number)) return number;
+  }
+  const fault = typeof value === "number" ? "too large for any datatype" : `${describeValue(value)}, not a number`;
+  throw invalid(`value ${index} is ${fault}`);
+}
+
+/** A flat JSON list with every digit of every integer, and NaN and Infinity bare, as Triton writes them. */
+export function jsonFromTensor({ dtype, shape, bytes }: Tensor): string {
+  const asBinary = 'ask for it with the parameter "binary_data"';
+  if (dtype === "float16") throw invalid(`FP16 cannot be sent as JSON; ${asBinary}`);
+  if (elementCount(shape) > MAX_ELEMENTS_AS_JSON) {
+    throw invalid(`more than ${MAX_ELEMENTS_AS_JSON} values cannot be sent as JSON; ${asBinary}`);
+  }
+  if (dtype === "bool") return JSON.stringify(Array.from(bytes, Boolean));
+  const View = {
+    float32: Float32Array,
+    float64: Float64Array,
+    int32: Int32Array,
+    int64: BigInt64Array,
+    uint8: Uint8Array,
+  }[dtype];
+  // A copy, because a typed array must start on a multiple of its element's size.
+  return `[${new View(new Uint8Array(bytes).buffer).join()}]`;
+}

@@ -1,0 +1,74 @@
+import type { FastifyRequest } from "fastify";
+import { z } from "zod";
+import type { ApiContext } from "../api/context.ts";
+import { deriveModel, type Registration, uploadModel } from "../api/management.ts";
+import { invalid, ServeError } from "../common/errors.ts";
+import { didYouMean, quote } from "../common/wording.ts";
+import { readJson } from "../json/read.ts";
+import { closedObject, parseWith } from "../json/schema.ts";
+import { MAX_CONFIG_BYTES, parseConfig } from "../models/config.ts";
+import { parseModelRef } from "../models/names.ts";
+import { MAX_EXTERNAL_FILES, type UploadPart } from "../models/upload.ts";
+import { chunksOf, disconnected, peek, readAll } from "./body.ts";
+
+const PART_NAMES = ["model", "config", "file"];
+const SNIFFED_BYTES = 64;
+/** The tag of `ir_version`, with which every ONNX writer starts. */
+const ONNX_FIRST_BYTE = 0x08;
+
+const derivationSchema = closedObject({
+  from: z.string({ error: 'expected the model to take the files from, as "name" or "name:version"' }),
+  config: z.unknown().optional(),
+});
+
+/** The three forms of `PUT /api/v1/models/{name}`. The two that are not multipart are told apart by their bytes. */
+export async function register(api: ApiContext, name: string, request: FastifyRequest): Promise<Registration> {
+  if (request.isMultipart()) return uploadModel(api, name, multipartParts(request));
+  const { head, content } = await peek(chunksOf(request.raw), SNIFFED_BYTES);
+  if (head.length === 0)
+    throw invalid('the body is empty; send an ONNX file, a multipart form, or {"from": "<model>"}');
+  if (!isJson(head, request.headers["content-type"])) return uploadModel(api, name, [{ kind: "model", content }]);
+  const body = readJson(await readAll(content, MAX_CONFIG_BYTES, "a JSON body"), "the body");
+  const { from, config } = parseWith(derivationSchema, body, "body");
+  return deriveModel(api, name, parseModelRef(from), config === undefined ? undefined : parseConfig(config));
+}
+
+/** curl labels every body as a form unless told otherwise, so the Content-Type only settles what the bytes leave open. */
+function isJson(head: Buffer, contentType = ""): boolean {
+  if (head[0] === ONNX_FIRST_BYTE) return false;
+  const text = head.toString("latin1", 0, SNIFFED_BYTES).replaceAll("\0", "");
+  return /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*'?\{/.test(text) || /\bjson\b/i.test(contentType);
+}
+
+async function* multipartParts(request: FastifyRequest): AsyncGenerator<UploadPart> {
+  const parts = request.files({
+    // A config sent as a plain field must reach its reader as bytes too, not decoded or parsed.
+    isPartAFile: () => true,
+    preservePath: true,
+    // The upload is bounded as a whole, by what receives it.
+    limits: { fileSize: Number.POSITIVE_INFINITY, parts: MAX_EXTERNAL_FILES + PART_NAMES.length },
+  });
+  for await (const { fieldname = "", filename, file } of asFormErrors(request, parts)) {
+    const content = asFormErrors<Uint8Array>(request, file);
+    if (fieldname === "model") {
+      yield { kind: "model", content };
+    } else if (fieldname === "config") {
+      yield { kind: "config", bytes: await readAll(content, MAX_CONFIG_BYTES, "the config") };
+    } else if (fieldname === "file") {
+      if (!filename) throw invalid('a part "file" needs the file name by which the ONNX file calls it');
+      yield { kind: "external", name: filename, content };
+    } else {
+      throw invalid(`unknown part ${quote(fieldname)}${didYouMean(fieldname, PART_NAMES)}`);
+    }
+  }
+}
+
+/** The parser's errors are plain ones, which would count as the server's own fault. */
+async function* asFormErrors<T>(request: FastifyRequest, source: AsyncIterable<T>): AsyncGenerator<T> {
+  try {
+    yield* source;
+  } catch (cause) {
+    if (request.raw.destroyed && !request.raw.complete) throw disconnected(cause);
+    throw new ServeError("invalid_argument", `the multipart body is malformed: ${(cause as Error).message}`, { cause });
+  }
+}

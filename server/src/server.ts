@@ -1,0 +1,109 @@
+import { setMaxListeners } from "node:events";
+import type { Logger } from "pino";
+import type { ApiContext, Limits } from "./api/context.ts";
+import type { Listener } from "./api/listener.ts";
+import { inContext, ServeError, unsupported } from "./common/errors.ts";
+import { Engine } from "./engine/engine.ts";
+import { grpcListener } from "./grpc/server.ts";
+import { httpListener } from "./http/server.ts";
+import { Metrics } from "./metrics/metrics.ts";
+import { ModelRegistry } from "./models/registry.ts";
+import { scanRepositories } from "./models/repository.ts";
+import { capabilities } from "./network/capabilities.ts";
+import { loadNetwork } from "./network/load.ts";
+import { openStore } from "./store/open.ts";
+
+/** How long calls in flight get at shutdown: within the 30 s after which Kubernetes kills a pod. */
+const SHUTDOWN_GRACE_MS = 25_000;
+
+export interface ServerOptions extends Limits {
+  readonly host: string;
+  readonly httpPort: number;
+  readonly grpcPort: number;
+  readonly store: string;
+  readonly modelRepositories: readonly string[];
+  readonly device: string;
+  readonly threads?: number;
+  readonly instructionSet?: string;
+  readonly idleSeconds: number;
+}
+
+export interface Server {
+  readonly httpPort: number;
+  readonly grpcPort: number;
+  readonly engine: Engine;
+  /** Finishes the calls in flight, then frees the models and the engine. */
+  close(): Promise<void>;
+}
+
+/** Resolves when every model has loaded or failed to. The ports open before that, so that probes get an answer. */
+export async function startServer(options: ServerOptions, log: Logger): Promise<Server> {
+  const repository = await scanRepositories(options.modelRepositories, log);
+  const store = await openStore(options.store);
+  const engine = new Engine({ threads: options.threads, instructionSet: options.instructionSet });
+  const metrics = new Metrics();
+  const registry = new ModelRegistry({
+    compile: ({ files, config }) =>
+      loadNetwork(files, { device: options.device, ...config }, { engine, tunings: store }),
+    idleMs: options.idleSeconds * 1000,
+    store,
+    metrics,
+    log,
+  });
+  const stop = new AbortController();
+  // Every health watch listens.
+  setMaxListeners(0, stop.signal);
+  const api: ApiContext = {
+    registry,
+    store,
+    engine,
+    metrics,
+    limits: options,
+    defaultDevice: options.device,
+    stopping: stop.signal,
+  };
+  const http = httpListener(api, log);
+  const grpc = grpcListener(api, log);
+
+  async function close(graceMs: number): Promise<void> {
+    stop.abort();
+    await Promise.all([http, grpc].map((listener) => drain(listener, graceMs)));
+    await registry.close();
+    engine.close();
+  }
+
+  try {
+    checkDevice(options.device, engine);
+    const httpPort = await listen(http, options.host, options.httpPort, "--http-port");
+    const grpcPort = await listen(grpc, options.host, options.grpcPort, "--grpc-port");
+    await registry.restore(repository);
+    return { httpPort, grpcPort, engine, close: () => close(SHUTDOWN_GRACE_MS) };
+  } catch (error) {
+    await close(0);
+    throw error;
+  }
+}
+
+/** Otherwise the server would start, and then refuse every model. */
+function checkDevice(device: string, engine: Engine): void {
+  const [kind] = device.split(":");
+  const usable = Object.values(capabilities(engine).algorithms).some((byDevice) => byDevice[kind]?.length > 0);
+  if (!usable) throw unsupported(`--device ${device}: this build of swapserve has no ${kind.toUpperCase()} back end`);
+}
+
+async function listen(listener: Listener, host: string, port: number, flag: string): Promise<number> {
+  try {
+    return await listener.listen(host, port);
+  } catch (cause) {
+    if (!String(cause).includes("EADDRINUSE")) throw inContext(`cannot listen on port ${port} of ${host}`, cause);
+    throw new ServeError("unavailable", `port ${port} of ${host} is already in use; choose another with ${flag}`, {
+      cause,
+    });
+  }
+}
+
+async function drain(listener: Listener, graceMs: number): Promise<void> {
+  const timer = setTimeout(() => listener.abort(), graceMs);
+  await listener.close();
+  clearTimeout(timer);
+}
