@@ -1,0 +1,116 @@
+import { delimiter } from "node:path";
+import { Command, Option } from "commander";
+import { pino } from "pino";
+import { unsupported } from "../common/errors.ts";
+import { DEVICE_PATTERN } from "../select/config.ts";
+import type { ServerOptions } from "../server.ts";
+import { integerBetween, matching, sizeUpTo } from "./values.ts";
+
+const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"];
+const REPOSITORY_VARIABLE = "SWAPSERVE_MODEL_REPOSITORY";
+const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
+const REPEAT_SIGNAL_MS = 1000;
+const SECONDS_IN_A_WEEK = 7 * 24 * 60 * 60;
+
+interface ServeFlags extends Omit<ServerOptions, "modelRepositories" | "maxUploadBytes" | "maxRequestBytes"> {
+  readonly modelRepository?: string[];
+  readonly maxUploadSize: number;
+  readonly maxRequestSize: number;
+  readonly logLevel: string;
+}
+
+export function serveCommand(): Command {
+  const port = integerBetween(0, 65535);
+  // An empty host would mean every interface, and an empty path the current folder.
+  const text = matching(/\S/, "a value that is not empty");
+  const repository = new Option(
+    "--model-repository <path>",
+    `read-only models: an .onnx file, a folder of them, or Triton's layout; may be repeated (env: ${REPOSITORY_VARIABLE})`,
+  ).argParser((path, earlier: string[] = []) => [...earlier, text(path)]);
+  const options = [
+    flag("--host <address>", "address to listen on").argParser(text).default("127.0.0.1"),
+    flag("--http-port <port>", "port for REST and /metrics; 0 takes a free one").argParser(port).default(8000),
+    flag("--grpc-port <port>", "port for gRPC; 0 takes a free one").argParser(port).default(8001),
+    flag("--store <directory>", "where registered models are kept").argParser(text).default("./swapserve-data"),
+    repository,
+    flag("--threads <count>", "threads that compute; by default, the usable CPUs").argParser(integerBetween(1, 1024)),
+    flag("--device <device>", "device of a model whose config names none")
+      .argParser(matching(DEVICE_PATTERN, "cpu, cuda or cuda:N"))
+      .default("cpu"),
+    flag("--instruction-set <name>", "vector instructions to use; by default, the widest that the CPU has"),
+    flag("--max-upload-size <size>", "limit on a model's files together")
+      .argParser(sizeUpTo(Number.MAX_SAFE_INTEGER))
+      .default(16 * 2 ** 30, "16GiB"),
+    flag("--max-request-size <size>", "limit on an inference request, and on any one gRPC message")
+      .argParser(sizeUpTo(2 ** 31 - 1))
+      .default(256 * 2 ** 20, "256MiB"),
+    flag("--idle-seconds <seconds>", "how long an older version stays loaded after a request that named it")
+      .argParser(integerBetween(0, SECONDS_IN_A_WEEK))
+      .default(60),
+    flag("--log-level <level>", "least severe level to log").choices(LOG_LEVELS).default("info"),
+  ];
+  const command = new Command("serve").description("serve models over REST and gRPC").action(serve);
+  for (const option of options) command.addOption(option);
+  return command;
+}
+
+/** `--http-port` also reads SWAPSERVE_HTTP_PORT. */
+function flag(syntax: string, description: string): Option {
+  const option = new Option(syntax, description);
+  return option.env(`SWAPSERVE_${option.name().toUpperCase().replaceAll("-", "_")}`);
+}
+
+async function serve({
+  modelRepository = [],
+  maxUploadSize,
+  maxRequestSize,
+  logLevel,
+  ...flags
+}: ServeFlags): Promise<void> {
+  refuseTokens();
+  const log = pino({ level: logLevel, formatters: { level: (level) => ({ level }) } });
+  // The variable adds to the flags, or else `npm start`, which passes one, would override it.
+  const fromVariable = (process.env[REPOSITORY_VARIABLE] ?? "").split(delimiter).filter(Boolean);
+  const modelRepositories = [...fromVariable, ...modelRepository];
+  // Loaded here, so that --help and the other commands work without the native engine.
+  const { startServer } = await import("../server.ts");
+  const server = await startServer(
+    { ...flags, modelRepositories, maxUploadBytes: maxUploadSize, maxRequestBytes: maxRequestSize },
+    log,
+  );
+  const stopping = stopSignal();
+  const { httpPort, grpcPort, engine } = server;
+  // Written at every log level: it is how a caller learns the ports.
+  log.child({}, { level: "info" }).info(
+    {
+      host: flags.host,
+      http_port: httpPort,
+      grpc_port: grpcPort,
+      threads: engine.threads,
+      instruction_set: engine.instructionSet,
+    },
+    "listening",
+  );
+  log.info({ signal: await stopping }, "shutting down");
+  await server.close();
+}
+
+/** Whoever sets a token believes that the server is closed, and it would be open. */
+function refuseTokens(): void {
+  const variable = Object.keys(process.env).find((name) => /^SWAPSERVE_(ADMIN|PREDICT)_TOKEN(_FILE)?$/.test(name));
+  if (variable) throw unsupported(`${variable} is set, but this version of swapserve has no authentication`);
+}
+
+/** A later signal ends the process at once. Under npm, one Ctrl-C arrives twice, so a quick repeat does not count. */
+function stopSignal(): Promise<NodeJS.Signals> {
+  return new Promise((resolve) => {
+    const stopListening = () => {
+      for (const signal of STOP_SIGNALS) process.off(signal, onSignal);
+    };
+    const onSignal = (signal: NodeJS.Signals) => {
+      setTimeout(stopListening, REPEAT_SIGNAL_MS).unref();
+      resolve(signal);
+    };
+    for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
+  });
+}

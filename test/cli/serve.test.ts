@@ -1,0 +1,117 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { request as httpRequest } from "node:http";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { json, text } from "node:stream/consumers";
+import { fileURLToPath } from "node:url";
+import { expect, onTestFinished, test } from "vitest";
+import { sizeUpTo } from "../../server/src/cli/values.ts";
+import { curl } from "../support/curl.ts";
+import { serve } from "../support/harness.ts";
+import { convNet } from "../support/models.ts";
+import { filesUnder, scratchFolder } from "../support/scratch.ts";
+
+const CLI = fileURLToPath(new URL("../../dist/cli/main.js", import.meta.url));
+const FREE_PORTS = { SWAPSERVE_HTTP_PORT: "0", SWAPSERVE_GRPC_PORT: "0" };
+
+/** Runs the built command in a folder of its own, which is where its default store goes. */
+async function run(flags: string[], variables: Record<string, string> = {}, folder?: string) {
+  const cwd = folder ?? (await scratchFolder());
+  const child = spawn(process.execPath, [CLI, "serve", ...flags], {
+    cwd,
+    env: { ...process.env, ...FREE_PORTS, ...variables },
+  });
+  const ended = Promise.all([once(child, "close"), text(child.stderr)]).then(([[status], stderr]) => ({
+    status,
+    stderr,
+  }));
+  onTestFinished(async () => {
+    child.kill("SIGKILL");
+    await ended;
+  });
+  const log: { msg: string; http_port: number }[] = [];
+  createInterface(child.stdout).on("line", (line) => log.push(JSON.parse(line)));
+  async function logged(message: string) {
+    await expect.poll(() => log.map(({ msg }) => msg), { timeout: 60_000 }).toContain(message);
+    return log.find(({ msg }) => msg === message);
+  }
+  const modelsUrl = async () => `http://127.0.0.1:${(await logged("listening"))?.http_port}/api/v1/models`;
+  return { child, cwd, ended, log, logged, modelsUrl };
+}
+
+test("a flag overrides its variable and an earlier flag, and repositories add up", async () => {
+  const folder = await scratchFolder({ "a.onnx": convNet(), "b.onnx": convNet(), "c.onnx": convNet() });
+  const flags = ["--threads", "2", "--threads", "3", "--model-repository", "b.onnx", "--model-repository", "c.onnx"];
+  const variables = {
+    SWAPSERVE_THREADS: "1",
+    SWAPSERVE_MODEL_REPOSITORY: "a.onnx",
+    SWAPSERVE_LOG_LEVEL: "error",
+    SWAPSERVE_STORE: "kept",
+  };
+  const server = await run(flags, variables, folder);
+  expect((await curl(await server.modelsUrl())).models).toMatchObject([{ name: "a" }, { name: "b" }, { name: "c" }]);
+  expect(server.log).toMatchObject([{ msg: "listening", threads: 3, grpc_port: expect.any(Number) }]);
+  expect(await filesUnder(join(folder, "kept"))).toEqual(["store.json"]);
+});
+
+test.each(["SIGTERM", "SIGINT"] as const)("%s lets a request finish, then exits with 0", async (signal) => {
+  const server = await run([]);
+  const model = convNet();
+  const upload = httpRequest(`${await server.modelsUrl()}/net`, { method: "PUT" });
+  upload.write(model.subarray(0, 100));
+  await expect.poll(() => filesUnder(server.cwd), { timeout: 30_000 }).toHaveLength(2);
+  server.child.kill(signal);
+  await server.logged("shutting down");
+  const [response] = await once(upload.end(model.subarray(100)), "response");
+  expect(await json(response)).toMatchObject({ name: "net", version: 1 });
+  expect(await server.ended).toEqual({ status: 0, stderr: "" });
+});
+
+test("after a kill in mid-upload, the next start has the acknowledged version and no leftovers", async () => {
+  const folder = await scratchFolder({ "net.onnx": convNet() });
+  const first = await run([], {}, folder);
+  await curl("-T", join(folder, "net.onnx"), `${await first.modelsUrl()}/net`);
+  const acknowledged = await filesUnder(folder);
+  httpRequest(`${await first.modelsUrl()}/net`, { method: "PUT" })
+    .on("error", () => {})
+    .write(convNet({ seed: 2 }));
+  await expect.poll(() => filesUnder(folder), { timeout: 30_000 }).toHaveLength(acknowledged.length + 1);
+  first.child.kill("SIGKILL");
+  await first.ended;
+
+  const second = await run([], {}, folder);
+  expect(await curl(`${await second.modelsUrl()}/net`)).toMatchObject({ version: 1 });
+  expect(await filesUnder(folder)).toEqual(acknowledged);
+});
+
+test.each([
+  ["--http-port", "httpPort"],
+  ["--grpc-port", "grpcPort"],
+] as const)("a %s that is in use is named", async (flag, taken) => {
+  const port = (await serve())[taken];
+  const stderr = `error: port ${port} of 127.0.0.1 is already in use; choose another with ${flag}\n`;
+  expect(await (await run([flag, String(port)])).ended).toEqual({ status: 1, stderr });
+});
+
+test.each([
+  [["--http-port", "70000"], {}, "from 0 to 65535"],
+  [[], { SWAPSERVE_THREADS: "many" }, "SWAPSERVE_THREADS"],
+  [[], { SWAPSERVE_HOST: "" }, "not empty"],
+  [["--max-request-size", "4GiB"], {}, "at most 2147483647 bytes"],
+  [["--instruction-set", "mmx"], {}, "mmx"],
+  [["--device", "cuda"], {}, "no CUDA back end"],
+  [["--store", "s3://bucket"], {}, "in a directory only"],
+  [["--admin-token", "secret"], {}, "unknown option '--admin-token'"],
+  [[], { SWAPSERVE_ADMIN_TOKEN: "secret" }, "SWAPSERVE_ADMIN_TOKEN"],
+])("%j %j stops the start, with the reason and no stack", async (flags, variables, message) => {
+  const { status, stderr } = await (await run(flags, variables)).ended;
+  expect(stderr).toContain(message);
+  expect([status, /^\s+at /m.test(stderr)]).toEqual([1, false]);
+});
+
+test("sizes take decimal and binary units", () => {
+  const size = sizeUpTo(2 ** 40);
+  expect(["1000", "2kB", "1.5 GB", "64MiB", "512Mi"].map(size)).toEqual([1000, 2000, 1.5e9, 2 ** 26, 2 ** 29]);
+  for (const bad of ["", "0", "-1", "MB", "1 parsec"]) expect(() => size(bad)).toThrow("Expected a size");
+});
