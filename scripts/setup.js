@@ -26,13 +26,13 @@ const steps = {
   },
   addon: {
     title: "Building the native engine",
-    inputs: ["native", "package-lock.json"],
+    inputs: ["native", "CMakeLists.txt", "package-lock.json"],
     output: "build/Release/swapserve.node",
     build() {
       if (spawnSync("cmake", ["--version"]).error) {
         stop("CMake 3.20 or later and a C++20 compiler are needed. On Debian: apt-get install cmake g++ make");
       }
-      run("cmake-js", "build", "--directory=native", "--out=build", `--parallel=${availableParallelism()}`, "-l", "warn");
+      run("cmake-js", "build", `--parallel=${availableParallelism()}`, "--log-level=warn");
     },
   },
   server: {

@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.20)
+project(swapserve LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2")
+
+# Contraction turns a * b + c into one instruction. Integer tensors wrap around, as they do in NumPy.
+add_compile_options(-Wall -Wextra -ffp-contract=fast -fno-math-errno -fwrapv)
+include_directories(native/src)
+find_package(Threads REQUIRED)
+
+file(GLOB portable_sources CONFIGURE_DEPENDS native/src/core/*.cpp native/src/cpu/*.cpp native/src/cpu/scalar/*.cpp)
+file(GLOB_RECURSE vector_sources CONFIGURE_DEPENDS native/src/cpu/vector/*.cpp)
+add_library(portable OBJECT ${portable_sources})
+set(engine_objects $<TARGET_OBJECTS:portable>)
+
+# Of an inline function that several objects define, the linker keeps the first. So the instruction sets must be added
+# from the narrowest up: then no caller ever reaches code for a wider set than its own.
+macro(add_instruction_set name)
+  add_library(${name} OBJECT ${vector_sources})
+  target_compile_definitions(${name} PRIVATE SWAPSERVE_ISA=${name})
+  target_compile_options(${name} PRIVATE ${ARGN})
+  list(APPEND engine_objects $<TARGET_OBJECTS:${name}>)
+endmacro()
+
+add_instruction_set(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  # GCC 12 before 12.3, which Debian 12 has, stores a wide constant such as {1, 1, 1, 0} as all ones.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12\\.[0-2]\\.")
+    set(narrow_constants -mstore-max=128 -mmove-max=128)
+  endif()
+  add_instruction_set(avx2 -mavx2 -mfma ${narrow_constants})
+  add_instruction_set(avx512 -mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma ${narrow_constants})
+endif()
+
+file(GLOB binding_sources CONFIGURE_DEPENDS native/src/binding/*.cpp)
+execute_process(
+  COMMAND node -p "require('path').dirname(require.resolve('node-addon-api'))"
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+  OUTPUT_VARIABLE node_addon_api OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+add_library(swapserve SHARED ${binding_sources} ${engine_objects} ${CMAKE_JS_SRC})
+set_target_properties(swapserve PROPERTIES PREFIX "" SUFFIX ".node")
+target_include_directories(swapserve SYSTEM PRIVATE ${CMAKE_JS_INC} ${node_addon_api})
+target_compile_definitions(swapserve PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS)
+target_link_libraries(swapserve PRIVATE Threads::Threads ${CMAKE_JS_LIB})

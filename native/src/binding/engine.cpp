@@ -1,0 +1,130 @@
+#include "binding/engine.h"
+
+#include <chrono>
+
+#include "binding/errors.h"
+#include "binding/read_plan.h"
+#include "cpu/backend.h"
+
+namespace swapserve::binding {
+
+Run read_run(Napi::Value inputs, Napi::Value outputs) {
+  Run run;
+  run.inputs = read_list(inputs, [](Napi::Value bytes) { return std::span<const std::byte>(read_bytes(bytes)); });
+  run.outputs = read_list(outputs, read_bytes);
+  return run;
+}
+
+template <Engine::Method method>
+Napi::Value Engine::call(const Napi::CallbackInfo& info) {
+  return guarded(info.Env(), [&] {
+    const bool tidies_up = method == &Engine::release || method == &Engine::close;
+    if (!backend_ && !tidies_up) throw Error(Code::cancelled, "the engine is closed");
+    return (this->*method)(info);
+  });
+}
+
+Napi::Function Engine::define(Napi::Env env) {
+  return DefineClass(env, "Engine",
+                     {
+                         InstanceMethod<&Engine::call<&Engine::algorithms>>("algorithms"),
+                         InstanceMethod<&Engine::call<&Engine::assess>>("assess"),
+                         InstanceMethod<&Engine::call<&Engine::prepare>>("prepare"),
+                         InstanceMethod<&Engine::call<&Engine::run>>("run"),
+                         InstanceMethod<&Engine::call<&Engine::weight_bytes>>("weightBytes"),
+                         InstanceMethod<&Engine::call<&Engine::release>>("release"),
+                         InstanceMethod<&Engine::call<&Engine::measure_peak>>("measurePeak"),
+                         InstanceMethod<&Engine::call<&Engine::close>>("close"),
+                     });
+}
+
+Engine::Engine(const Napi::CallbackInfo& info) : ObjectWrap(info) {
+  guarded(info.Env(), [&] {
+    backend_ = cpu::make_backend(info[0].As<Napi::String>().Utf8Value(), info[1].As<Napi::Number>().Int32Value());
+    queue_ = std::make_unique<DeviceQueue>(info.Env());
+  });
+}
+
+Napi::Value Engine::algorithms(const Napi::CallbackInfo& info) {
+  Napi::Array rows = Napi::Array::New(info.Env());
+  for (const AlgorithmName& name : backend_->algorithms()) {
+    Napi::Object row = Napi::Object::New(info.Env());
+    row.Set("kernel", name.kernel);
+    row.Set("algorithm", name.algorithm);
+    rows.Set(rows.Length(), row);
+  }
+  return rows;
+}
+
+Napi::Value Engine::assess(const Napi::CallbackInfo& info) {
+  const Assessment assessment = backend_->assess(read_step_outline(info[0]));
+  Napi::Object result = Napi::Object::New(info.Env());
+  if (!assessment.refusal.empty()) result.Set("refusal", assessment.refusal);
+  if (!assessment.variant.empty()) result.Set("variant", assessment.variant);
+  result.Set("seconds", assessment.seconds);
+  return result;
+}
+
+Napi::Value Engine::prepare(const Napi::CallbackInfo& info) {
+  const auto made = std::make_shared<std::shared_ptr<const Program>>();
+  return run_on_libuv_pool(info,
+                           {[made, backend = backend_, plan = read_plan(info[0])] { *made = backend->prepare(plan); },
+                            [made, this](Napi::Env env) {
+                              programs_[++programs_made_] = *made;
+                              return Napi::Number::New(env, static_cast<double>(programs_made_));
+                            }});
+}
+
+Napi::Value Engine::run(const Napi::CallbackInfo& info) {
+  using Clock = std::chrono::steady_clock;
+  Run run = read_run(info[1], info[2]);
+  require(info[3].IsTypedArray() && info[3].As<Napi::TypedArray>().TypedArrayType() == napi_float64_array,
+          "expected timers");
+  auto timers = info[3].As<Napi::Float64Array>();
+  run.step_seconds = {timers.Data(), timers.ElementLength()};
+  if (info[4].ToBoolean()) run.should_yield = [&jobs = queue_->jobs()] { return jobs.has_waiting_jobs(); };
+
+  const auto waited = std::make_shared<std::chrono::duration<double>>();
+  return queue_->run(info, {[run = std::move(run), program = program(info[0]), waited, posted = Clock::now()] {
+                              *waited = Clock::now() - posted;
+                              program->run(run);
+                            },
+                            [waited](Napi::Env env) { return Napi::Number::New(env, waited->count()); }});
+}
+
+Napi::Value Engine::weight_bytes(const Napi::CallbackInfo& info) {
+  std::map<const void*, Index> blocks;
+  for (const auto& held : read_list(info[0], [&](Napi::Value number) { return program(number); })) {
+    for (const WeightBlock& block : held->weights()) blocks[block.identity] = block.bytes;
+  }
+  Index total = 0;
+  for (const auto& [identity, bytes] : blocks) total += bytes;
+  return Napi::Number::New(info.Env(), static_cast<double>(total));
+}
+
+// Runs that are under way keep the program until they end.
+Napi::Value Engine::release(const Napi::CallbackInfo& info) {
+  programs_.erase(info[0].As<Napi::Number>().Int64Value());
+  return info.Env().Undefined();
+}
+
+Napi::Value Engine::measure_peak(const Napi::CallbackInfo& info) {
+  const auto peak = std::make_shared<double>();
+  return queue_->run(info, {[peak, backend = backend_] { *peak = backend->measure_peak(); },
+                            [peak](Napi::Env env) { return Napi::Number::New(env, *peak); }});
+}
+
+Napi::Value Engine::close(const Napi::CallbackInfo& info) {
+  queue_.reset();
+  programs_.clear();
+  backend_.reset();
+  return info.Env().Undefined();
+}
+
+const std::shared_ptr<const Program>& Engine::program(Napi::Value number) const {
+  const auto found = programs_.find(number.As<Napi::Number>().Int64Value());
+  require(found != programs_.end(), "no such program");
+  return found->second;
+}
+
+}  // namespace swapserve::binding

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <napi.h>
+
+#include <map>
+#include <memory>
+
+#include "binding/background.h"
+#include "core/backend.h"
+
+namespace swapserve::binding {
+
+// A back end and its queue, as the `NativeEngine` of server/src/engine/addon.ts. JavaScript knows programs by number
+// and releases them itself: the garbage collector cannot see their memory.
+class Engine final : public Napi::ObjectWrap<Engine> {
+ public:
+  static Napi::Function define(Napi::Env env);
+  explicit Engine(const Napi::CallbackInfo& info);
+
+ private:
+  using Method = Napi::Value (Engine::*)(const Napi::CallbackInfo&);
+  template <Method method>
+  Napi::Value call(const Napi::CallbackInfo& info);
+
+  Napi::Value algorithms(const Napi::CallbackInfo& info);
+  Napi::Value assess(const Napi::CallbackInfo& info);
+  Napi::Value prepare(const Napi::CallbackInfo& info);
+  Napi::Value run(const Napi::CallbackInfo& info);
+  Napi::Value weight_bytes(const Napi::CallbackInfo& info);
+  Napi::Value release(const Napi::CallbackInfo& info);
+  Napi::Value measure_peak(const Napi::CallbackInfo& info);
+  Napi::Value close(const Napi::CallbackInfo& info);
+
+  const std::shared_ptr<const Program>& program(Napi::Value number) const;
+
+  std::shared_ptr<const Backend> backend_;
+  std::map<std::int64_t, std::shared_ptr<const Program>> programs_;
+  std::int64_t programs_made_ = 0;
+  std::unique_ptr<DeviceQueue> queue_;
+};
+
+// The tensors of a run, from two arrays of byte arrays.
+Run read_run(Napi::Value inputs, Napi::Value outputs);
+
+}  // namespace swapserve::binding

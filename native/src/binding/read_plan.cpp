@@ -1,0 +1,122 @@
+#include "binding/read_plan.h"
+
+#include <cmath>
+#include <string_view>
+#include <utility>
+
+namespace swapserve::binding {
+namespace {
+
+using Constants = std::vector<std::shared_ptr<const Constant>>;
+
+constexpr std::pair<std::string_view, DType> kTypes[] = {
+    {"float32", DType::float32}, {"float64", DType::float64}, {"float16", DType::float16}, {"int32", DType::int32},
+    {"int64", DType::int64},     {"uint8", DType::uint8},     {"bool", DType::boolean},
+};
+
+Napi::Object read_object(Napi::Value value) {
+  require(value.IsObject(), "expected an object");
+  return value.As<Napi::Object>();
+}
+
+std::string read_string(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
+
+double read_number(Napi::Value value) { return value.As<Napi::Number>().DoubleValue(); }
+
+Index read_index(Napi::Value value) {
+  const double number = read_number(value);
+  require(std::fabs(number) < 0x1p48 && number == std::floor(number), "a size is not an integer in range");
+  return static_cast<Index>(number);
+}
+
+DType read_dtype(Napi::Value value) {
+  const std::string name = read_string(value);
+  for (const auto& [known, dtype] : kTypes) {
+    if (known == name) return dtype;
+  }
+  reject_plan("no type is named " + name);
+}
+
+// Passes over properties that are undefined.
+template <typename Visit>
+void for_each_property(Napi::Value value, const Visit& visit) {
+  const Napi::Object object = read_object(value);
+  for (const std::string& name : read_list(object.GetPropertyNames(), read_string)) {
+    if (const Napi::Value property = object.Get(name); !property.IsUndefined()) visit(name, property);
+  }
+}
+
+std::shared_ptr<const Constant> read_constant(Napi::Value value) {
+  const Napi::Object object = read_object(value);
+  Constant constant{read_string(object.Get("key")), read_dtype(object.Get("dtype")), read_index(object.Get("count"))};
+  require(constant.count >= 0, "a constant has a negative size");
+  if (object.Get("bytes").IsUndefined()) {
+    constant.file = object.Get("file").As<Napi::Number>().Int32Value();
+    constant.file_offset = read_index(object.Get("offset"));
+    require(constant.file >= 0, "a constant has no source");
+  } else {
+    const std::span<std::byte> bytes = read_bytes(object.Get("bytes"));
+    require(std::ssize(bytes) == constant.count * size_of(constant.stored_type), "a constant's bytes do not fit");
+    constant.memory = bytes.data();
+  }
+  return std::make_shared<const Constant>(std::move(constant));
+}
+
+View read_view(Napi::Value value, const Constants* constants) {
+  const Napi::Object object = read_object(value);
+  View view{read_dtype(object.Get("dtype")), read_index(object.Get("offset")),
+            read_list(object.Get("shape"), read_index), read_list(object.Get("strides"), read_index), nullptr};
+  if (constants != nullptr && !object.Get("constant").IsUndefined()) {
+    const Index index = read_index(object.Get("constant"));
+    require(0 <= index && index < std::ssize(*constants), "a view names no constant");
+    view.constant = (*constants)[index];
+  }
+  return view;
+}
+
+Step read_step(Napi::Value value, const Constants* constants) {
+  const Napi::Object object = read_object(value);
+  Step step;
+  step.kernel = read_string(object.Get("kernel"));
+  step.algorithm = read_string(object.Get("algorithm"));
+  for_each_property(object.Get("inputs"),
+                    [&](const std::string& name, Napi::Value view) { step.inputs[name] = read_view(view, constants); });
+  for_each_property(object.Get("outputs"), [&](const std::string& name, Napi::Value view) {
+    step.outputs[name] = read_view(view, constants);
+  });
+  for_each_property(object.Get("attributes"), [&](const std::string& name, Napi::Value attribute) {
+    if (attribute.IsString()) {
+      step.words[name] = read_string(attribute);
+    } else {
+      step.numbers[name] =
+          attribute.IsArray() ? read_list(attribute, read_number) : std::vector{read_number(attribute)};
+    }
+  });
+  return step;
+}
+
+Range read_range(Napi::Value value) {
+  const Napi::Object object = read_object(value);
+  const Index offset = read_index(object.Get("offset"));
+  return {offset, offset + read_index(object.Get("bytes"))};
+}
+
+}  // namespace
+
+Plan read_plan(Napi::Value value) {
+  const Napi::Object object = read_object(value);
+  const Constants constants = read_list(object.Get("constants"), read_constant);
+  return {read_index(object.Get("arenaBytes")), read_list(object.Get("inputs"), read_range),
+          read_list(object.Get("outputs"), read_range),
+          read_list(object.Get("steps"), [&](Napi::Value step) { return read_step(step, &constants); })};
+}
+
+Step read_step_outline(Napi::Value value) { return read_step(value, nullptr); }
+
+std::span<std::byte> read_bytes(Napi::Value value) {
+  require(value.IsTypedArray() && value.As<Napi::TypedArray>().TypedArrayType() == napi_uint8_array, "expected bytes");
+  auto bytes = value.As<Napi::Uint8Array>();
+  return std::as_writable_bytes(std::span(bytes.Data(), bytes.ElementLength()));
+}
+
+}  // namespace swapserve::binding

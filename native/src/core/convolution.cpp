@@ -1,0 +1,35 @@
+#include "core/convolution.h"
+
+namespace swapserve {
+
+Convolution Convolution::of(const Step& step) {
+  const View& x = step.input("x");
+  const View& y = step.output("y");
+  const View& weights = step.input("weights");
+
+  Convolution conv;
+  static_cast<Window&>(conv) = Window::of(step);
+  conv.dtype = y.dtype;
+  conv.groups = step.integer("groups");
+  require(conv.groups >= 1 && x.shape[1] % conv.groups == 0 && y.shape[1] % conv.groups == 0, "groups do not divide");
+  conv.in_channels = x.shape[1] / conv.groups;
+  conv.out_channels = y.shape[1] / conv.groups;
+  conv.input_stride = x.strides[0];
+  conv.output_stride = y.strides[0];
+  conv.activation = Activation::of(step);
+
+  const std::vector<Index> filters{y.shape[1], conv.in_channels, conv.z.kernel, conv.y.kernel, conv.x.kernel};
+  require(weights.shape == filters && weights.count() > 0, "weights do not fit");
+  for (const auto& [name, view] : step.inputs) require(view.dtype == y.dtype, "operands differ in type");
+  for (const char* name : {"scale", "bias"}) {
+    const View* vector = step.optional_input(name);
+    require(vector == nullptr || vector->shape == std::vector<Index>{y.shape[1]}, "scale or bias does not fit");
+  }
+  if (const View* residual = step.optional_input("residual")) {
+    require(residual->rows(2).shape == y.shape, "the residual does not fit");
+    conv.residual_stride = residual->strides[0];
+  }
+  return conv;
+}
+
+}  // namespace swapserve

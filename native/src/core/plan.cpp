@@ -1,0 +1,100 @@
+#include "core/plan.h"
+
+#include <cmath>
+
+namespace swapserve {
+namespace {
+
+constexpr std::size_t kMaxRank = 32;
+
+template <typename Value>
+const Value& lookup(const std::map<std::string, Value>& entries, const char* name) {
+  const auto found = entries.find(name);
+  if (found == entries.end()) reject_plan(std::string("a step lacks ") + name);
+  return found->second;
+}
+
+Index to_index(double value) {
+  require(std::fabs(value) < 0x1p31 && value == std::floor(value), "an attribute is not a 32-bit integer");
+  return static_cast<Index>(value);
+}
+
+void validate_view(const View& view, Index arena_bytes) {
+  require(view.shape.size() == view.strides.size() && view.shape.size() <= kMaxRank, "a view's rank is wrong");
+  for (const Index size : view.shape) require(size >= 0, "a view has a negative size");
+  if (view.constant) require(view.dtype == view.constant->loaded_type(), "a view and its constant differ in type");
+  if (view.count() == 0) return;
+
+  Index lowest = view.offset;
+  Index highest = view.offset;
+  for (std::size_t axis = 0; axis < view.shape.size(); ++axis) {
+    const Index reach = checked_product(view.shape[axis] - 1, view.strides[axis]);
+    (reach < 0 ? lowest : highest) += reach;
+  }
+  const Index capacity = view.constant ? view.constant->count : arena_bytes / size_of(view.dtype);
+  require(lowest >= 0 && highest < capacity, "a view leaves its memory");
+}
+
+}  // namespace
+
+Index View::count() const {
+  Index count = 1;
+  for (const Index size : shape) count = checked_product(count, size);
+  return count;
+}
+
+const View& View::rows(std::size_t rank) const {
+  require(shape.size() == rank && strides.size() == rank, "an operand has the wrong rank");
+  require(shape.back() <= 1 || strides.back() == 1 || count() == 0, "an operand's rows are not contiguous");
+  return *this;
+}
+
+std::string View::key() const {
+  require(constant != nullptr, "weights are not constant");
+  std::string key = constant->key + '+' + std::to_string(offset);
+  for (std::size_t axis = 0; axis < shape.size(); ++axis) {
+    key += ',' + std::to_string(shape[axis]) + ':' + std::to_string(strides[axis]);
+  }
+  return key;
+}
+
+const View& Step::input(const char* name) const { return lookup(inputs, name); }
+
+const View* Step::optional_input(const char* name) const { return inputs.contains(name) ? &input(name) : nullptr; }
+
+const View& Step::output(const char* name) const { return lookup(outputs, name); }
+
+double Step::number(const char* name) const {
+  const std::vector<double>& values = lookup(numbers, name);
+  require(values.size() == 1, "an attribute is not one number");
+  return values[0];
+}
+
+Index Step::integer(const char* name) const { return to_index(number(name)); }
+
+std::vector<Index> Step::integers(const char* name) const {
+  std::vector<Index> values;
+  for (const double value : lookup(numbers, name)) values.push_back(to_index(value));
+  return values;
+}
+
+const std::string& Step::word(const char* name) const { return lookup(words, name); }
+
+void Plan::validate() const {
+  require(arena_bytes >= 0, "the arena has a negative size");
+  for (const auto* ranges : {&inputs, &outputs}) {
+    for (const Range& range : *ranges) {
+      require(0 <= range.begin && range.begin <= range.end && range.end <= arena_bytes, "a tensor leaves the arena");
+    }
+  }
+  for (const Step& step : steps) {
+    for (const auto& [name, view] : step.inputs) validate_view(view, arena_bytes);
+    for (const auto& [name, view] : step.outputs) {
+      validate_view(view, arena_bytes);
+      require(!view.constant, "a step writes to a constant");
+      require(view.count() > 0, "a step has an empty output");
+    }
+  }
+}
+
+}  // namespace swapserve

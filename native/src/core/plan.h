@@ -1,0 +1,60 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "core/constant.h"
+#include "core/dtype.h"
+#include "core/index.h"
+
+namespace swapserve {
+
+// A strided window on the plan's arena or on a constant. Offset and strides count elements.
+struct View {
+  DType dtype = DType::float32;
+  Index offset = 0;
+  std::vector<Index> shape;
+  std::vector<Index> strides;
+  std::shared_ptr<const Constant> constant;
+
+  Index count() const;
+  // Requires `rank` axes, of which the last is contiguous.
+  const View& rows(std::size_t rank) const;
+  // Names the very elements of a view on a constant.
+  std::string key() const;
+};
+
+// One kernel call. Each kernel's file says which operands and attributes it takes.
+struct Step {
+  std::string kernel;
+  std::string algorithm;
+  std::map<std::string, View> inputs;
+  std::map<std::string, View> outputs;
+  std::map<std::string, std::vector<double>> numbers;
+  std::map<std::string, std::string> words;
+
+  const View& input(const char* name) const;
+  const View* optional_input(const char* name) const;
+  const View& output(const char* name) const;
+  double number(const char* name) const;
+  Index integer(const char* name) const;
+  std::vector<Index> integers(const char* name) const;
+  const std::string& word(const char* name) const;
+};
+
+// A whole network at one set of input shapes. Inputs are copied into the arena, the steps run in order, and outputs
+// are copied out.
+struct Plan {
+  Index arena_bytes = 0;
+  // Byte ranges of the arena.
+  std::vector<Range> inputs;
+  std::vector<Range> outputs;
+  std::vector<Step> steps;
+
+  // Checks that every view lies inside its memory. Kernels check that their views fit one another.
+  void validate() const;
+};
+
+}  // namespace swapserve

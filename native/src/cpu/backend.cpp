@@ -1,0 +1,92 @@
+#include "cpu/backend.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+
+#include "cpu/instruction_set.h"
+#include "cpu/program.h"
+
+namespace swapserve::cpu {
+namespace {
+
+Index l2_bytes() {
+  constexpr Index kUsual = 1 << 20;
+#ifdef _SC_LEVEL2_CACHE_SIZE
+  static const Index reported = sysconf(_SC_LEVEL2_CACHE_SIZE);
+  if (reported > 0) return std::clamp(reported, kUsual / 4, kUsual * 2);
+#endif
+  return kUsual;
+}
+
+class CpuBackend final : public Backend {
+ public:
+  CpuBackend(const InstructionSet& instruction_set, int threads)
+      : instruction_set_(instruction_set), device_(std::make_shared<Device>(Machine{threads, l2_bytes()})) {
+    for (const AlgorithmTable table : {instruction_set.algorithms, scalar_algorithms()}) {
+      table_.insert(table_.end(), table.begin(), table.end());
+    }
+  }
+
+  std::vector<AlgorithmName> algorithms() const override {
+    std::vector<AlgorithmName> names;
+    names.reserve(table_.size());
+    for (const Algorithm* row : table_) names.push_back({std::string(row->kernel), std::string(row->name)});
+    return names;
+  }
+
+  Assessment assess(const Step& step) const override {
+    const Algorithm& algorithm = find(step);
+    return algorithm.assess != nullptr ? algorithm.assess(step, device_->machine) : Assessment{};
+  }
+
+  std::unique_ptr<Program> prepare(const Plan& plan) const override {
+    std::vector<const Algorithm*> chosen;
+    for (const Step& step : plan.steps) {
+      const std::string refusal = assess(step).refusal;
+      if (!refusal.empty()) throw Error(Code::failed_precondition, step.algorithm + " " + refusal);
+      chosen.push_back(&find(step));
+    }
+    return std::make_unique<CpuProgram>(plan, chosen, device_);
+  }
+
+  double measure_peak() const override {
+    constexpr int kTrials = 10;
+    double best = 0;
+    for (int trial = 0; trial < kTrials; ++trial) {
+      std::atomic<Index> operations = 0;
+      const auto start = std::chrono::steady_clock::now();
+      device_->threads.for_each(Index{8} * device_->machine.threads,
+                                [&](Index, int) { operations += static_cast<Index>(instruction_set_.saturate()); });
+      const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
+      best = std::max(best, static_cast<double>(operations) / elapsed.count());
+    }
+    return best;
+  }
+
+ private:
+  const Algorithm& find(const Step& step) const {
+    for (const Algorithm* row : table_) {
+      if (row->kernel == step.kernel && row->name == step.algorithm) return *row;
+    }
+    reject_plan("the CPU has no " + step.algorithm + " " + step.kernel);
+  }
+
+  const InstructionSet& instruction_set_;
+  std::shared_ptr<Device> device_;
+  std::vector<const Algorithm*> table_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_backend(std::string_view instruction_set, int threads) {
+  require(threads >= 1, "a back end needs a thread");
+  for (const InstructionSet* usable : usable_instruction_sets()) {
+    if (usable->name == instruction_set) return std::make_unique<CpuBackend>(*usable, threads);
+  }
+  throw Error(Code::invalid_argument, "this CPU cannot run " + std::string(instruction_set));
+}
+
+}  // namespace swapserve::cpu

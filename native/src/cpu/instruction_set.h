@@ -1,0 +1,24 @@
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "cpu/kernel.h"
+
+namespace swapserve::cpu {
+
+// The kernels of cpu/vector, as compiled for one instruction set.
+struct InstructionSet {
+  std::string_view name;
+  AlgorithmTable algorithms;
+  // Multiplies and adds in registers for a few milliseconds, and returns how many operations that was.
+  double (*saturate)();
+};
+
+// Those that this CPU can run, the widest first.
+std::vector<const InstructionSet*> usable_instruction_sets();
+
+// The kernels of cpu/scalar, which gain little from wide vectors and are compiled once.
+AlgorithmTable scalar_algorithms();
+
+}  // namespace swapserve::cpu

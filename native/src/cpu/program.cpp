@@ -1,0 +1,96 @@
+#include "cpu/program.h"
+
+#include <algorithm>
+#include <chrono>
+#include <utility>
+
+#include "cpu/weight_cache.h"
+
+namespace swapserve::cpu {
+namespace {
+
+constexpr Index kMaxScratchBytes = Index{4} << 30;
+
+class BusyScope {
+ public:
+  explicit BusyScope(ThreadPool& threads) : threads_(threads) { threads_.set_busy(true); }
+  ~BusyScope() { threads_.set_busy(false); }
+  BusyScope(const BusyScope&) = delete;
+  BusyScope& operator=(const BusyScope&) = delete;
+
+ private:
+  ThreadPool& threads_;
+};
+
+template <typename Byte>
+void require_fit(const std::vector<std::span<Byte>>& tensors, const std::vector<Range>& ranges) {
+  const auto fits = [](std::span<Byte> tensor, Range range) { return std::ssize(tensor) == range.size(); };
+  require(std::ranges::equal(tensors, ranges, fits), "the tensors of a run do not fit");
+}
+
+}  // namespace
+
+CpuProgram::CpuProgram(const Plan& plan, AlgorithmTable algorithms, std::shared_ptr<Device> device)
+    : device_(std::move(device)),
+      inputs_(plan.inputs),
+      outputs_(plan.outputs),
+      arena_bytes_(round_up(plan.arena_bytes, kCacheLine)),
+      workspace_bytes_(arena_bytes_) {
+  plan.validate();
+  for (std::size_t step = 0; step < plan.steps.size(); ++step) {
+    step_scratch_bytes_ = 0;
+    kernels_.push_back(algorithms[step]->prepare(plan.steps[step], *this));
+    workspace_bytes_ = std::max(workspace_bytes_, arena_bytes_ + step_scratch_bytes_);
+  }
+  device_->workspace.add_need(workspace_bytes_);
+}
+
+CpuProgram::~CpuProgram() { device_->workspace.remove_need(workspace_bytes_); }
+
+const Buffer& CpuProgram::shared(const std::string& key, const std::function<Buffer()>& build) {
+  return **weights_.insert(share_weights(key, build)).first;
+}
+
+Index CpuProgram::reserve(Index bytes) {
+  require(bytes >= 0, "a kernel wants negative scratch");
+  if (step_scratch_bytes_ + bytes > kMaxScratchBytes) {
+    throw Error(Code::failed_precondition, "a layer needs more than the limit of 4 GiB of scratch memory");
+  }
+  return std::exchange(step_scratch_bytes_, step_scratch_bytes_ + bytes);
+}
+
+std::vector<WeightBlock> CpuProgram::weights() const {
+  std::vector<WeightBlock> blocks;
+  blocks.reserve(weights_.size());
+  for (const auto& buffer : weights_) blocks.push_back({buffer.get(), buffer->size()});
+  return blocks;
+}
+
+void CpuProgram::run(const Run& run) const {
+  require_fit(run.inputs, inputs_);
+  require_fit(run.outputs, outputs_);
+  require(run.step_seconds.size() == kernels_.size(), "the timers of a run do not fit");
+  device_->workspace.borrow(workspace_bytes_, [&](std::byte* arena) {
+    for (std::size_t i = 0; i < inputs_.size(); ++i) std::ranges::copy(run.inputs[i], arena + inputs_[i].begin);
+    run_steps(run, arena);
+    for (std::size_t i = 0; i < outputs_.size(); ++i) {
+      std::copy_n(arena + outputs_[i].begin, outputs_[i].size(), run.outputs[i].data());
+    }
+  });
+}
+
+void CpuProgram::run_steps(const Run& run, std::byte* arena) const {
+  const FlushDenormals flush;
+  const BusyScope busy(device_->threads);
+  const Context context{arena, arena + arena_bytes_, device_->threads};
+  auto start = std::chrono::steady_clock::now();
+  for (std::size_t step = 0; step < kernels_.size(); ++step) {
+    if (run.should_yield && run.should_yield()) throw Error(Code::cancelled, "the run gave way to another");
+    kernels_[step]->run(context);
+    const auto end = std::chrono::steady_clock::now();
+    run.step_seconds[step] = std::chrono::duration<double>(end - start).count();
+    start = end;
+  }
+}
+
+}  // namespace swapserve::cpu

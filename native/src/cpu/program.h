@@ -1,0 +1,50 @@
+#pragma once
+
+#include <memory>
+#include <set>
+#include <vector>
+
+#include "core/backend.h"
+#include "cpu/kernel.h"
+#include "cpu/workspace.h"
+
+namespace swapserve::cpu {
+
+// What the programs of one back end share.
+struct Device {
+  explicit Device(const Machine& description) : threads(description.threads), machine(description) {}
+
+  ThreadPool threads;
+  Machine machine;
+  Workspace workspace;
+};
+
+class CpuProgram final : public Program, private Preparation {
+ public:
+  // `algorithms` has an entry for each step.
+  CpuProgram(const Plan& plan, AlgorithmTable algorithms, std::shared_ptr<Device> device);
+  ~CpuProgram() override;
+  CpuProgram(const CpuProgram&) = delete;
+  CpuProgram& operator=(const CpuProgram&) = delete;
+
+  void run(const Run& run) const override;
+  std::vector<WeightBlock> weights() const override;
+
+ private:
+  const Machine& machine() const override { return device_->machine; }
+  const Buffer& shared(const std::string& key, const std::function<Buffer()>& build) override;
+  Index reserve(Index bytes) override;
+  void run_steps(const Run& run, std::byte* arena) const;
+
+  std::shared_ptr<Device> device_;
+  std::vector<Range> inputs_;
+  std::vector<Range> outputs_;
+  std::set<std::shared_ptr<const Buffer>> weights_;
+  std::vector<KernelPtr> kernels_;
+  Index arena_bytes_;
+  Index workspace_bytes_;
+  // Reserved so far by the kernel that is being made.
+  Index step_scratch_bytes_ = 0;
+};
+
+}  // namespace swapserve::cpu

@@ -1,0 +1,14 @@
+#include "cpu/instruction_set.h"
+
+namespace swapserve::cpu {
+
+extern const Algorithm copy, elementwise, reduce, top_k, gather, scatter, max_pool_indices, fold_columns;
+
+AlgorithmTable scalar_algorithms() {
+  static constexpr const Algorithm* kRows[] = {
+      &copy, &elementwise, &reduce, &top_k, &gather, &scatter, &max_pool_indices, &fold_columns,
+  };
+  return kRows;
+}
+
+}  // namespace swapserve::cpu

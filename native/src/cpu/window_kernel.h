@@ -1,0 +1,44 @@
+#pragma once
+
+#include "core/window.h"
+#include "cpu/kernel.h"
+
+namespace swapserve::cpu {
+
+// The base of kernels that slide a window over each channel of `x` on its own.
+template <typename In, typename Out = In>
+class WindowKernel : public Kernel {
+ protected:
+  WindowKernel(const Step& step, Preparation& preparation)
+      : window_(Window::of(step)),
+        channels_(step.output("y").shape[1]),
+        x_stride_(step.input("x").strides[0]),
+        y_stride_(step.output("y").strides[0]),
+        x_(preparation.bind(step.input("x"))),
+        y_(preparation.bind(step.output("y"))) {
+    require(step.input("x").shape[1] == channels_, "a pool changes the number of channels");
+    require(size_of(step.output("y").dtype) == sizeof(Out), "a pool's output has the wrong type");
+  }
+
+  // Calls fill(pixel, x, the pixel's row of y) for every output pixel.
+  template <typename Fill>
+  void for_each_pixel(const Context& context, const Fill& fill) const {
+    context.threads.for_ranges(window_.output_pixels(), window_.taps() * channels_, [&](Range rows, int) {
+      Pixel pixel = window_.pixel_at(rows.begin);
+      for (Index row = rows.begin; row < rows.end; ++row, window_.advance(pixel)) {
+        fill(pixel, x_.data<const In>(context), y_.data<Out>(context) + row * y_stride_);
+      }
+    });
+  }
+
+  Window window_;
+  Index channels_;
+  Index x_stride_;
+
+ private:
+  Index y_stride_;
+  Operand x_;
+  Operand y_;
+};
+
+}  // namespace swapserve::cpu
