@@ -46,3 +46,11 @@ export function inContext(context: string, error: unknown): ServeError {
   const cause = toServeError(error);
   return new ServeError(cause.code, `${context}: ${cause.message}`, { cause });
 }
+
+export function withContext<T>(context: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw inContext(context, error);
+  }
+}

@@ -1,33 +1,13 @@
 import type { Shape, Tensor, TensorSpec } from "../common/tensor.ts";
+import type { Candidate } from "../select/choose.ts";
 import type { LayerFacts } from "../select/layer.ts";
 
-/** A model's files on local disk. A network keeps them open and reads weights from them for as long as it lives. */
-export interface ModelFiles {
-  readonly model: LocalFile;
-  /** External-data files, by the relative path that the ONNX file calls them. */
-  readonly external: ReadonlyMap<string, LocalFile>;
-}
-
-export interface LocalFile {
-  readonly path: string;
-  /** Networks over the same content share their packed weights. */
-  readonly sha256: string;
-}
-
-/** One algorithm on one layer: why it cannot run, or what is known of its speed. */
-export interface Candidate {
-  readonly algorithm: string;
-  readonly reason?: string;
-  /** What `guess` goes by. */
-  readonly estimatedSeconds?: number;
-  /** Measured on this machine, inside the whole network. */
-  readonly seconds?: number;
-  /** The largest difference from `direct`, over the largest magnitude in its result. */
-  readonly error?: number;
-}
+export type { LocalFile, ModelFiles } from "../onnx/files.ts";
+export type { TuningStore } from "../select/tunings.ts";
+export type { Candidate };
 
 export interface LayerDescription extends Omit<LayerFacts, "index"> {
-  /** The algorithm that runs, never a policy. */
+  /** The algorithm that runs. It is a policy only where the layer's shape depends on each request's values. */
   readonly algorithm: string;
   /** The form that the algorithm took for this shape, such as Winograd's "F(4,3)". */
   readonly variant?: string;
@@ -86,12 +66,6 @@ export interface LayerComparison {
 export interface Comparison {
   readonly inputShapes: readonly Shape[];
   readonly layers: readonly LayerComparison[];
-}
-
-/** Where `auto` keeps its measurements between runs of the server. Keys are hex digests; values are JSON. */
-export interface TuningStore {
-  readTuning(key: string): Promise<unknown | undefined>;
-  writeTuning(key: string, value: unknown): Promise<void>;
 }
 
 /** An ONNX file and a config, compiled and ready to run. */

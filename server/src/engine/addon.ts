@@ -1,0 +1,77 @@
+import { createHash } from "node:crypto";
+import { existsSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { type ErrorCode, ServeError } from "../common/errors.ts";
+import type { Assessment, PlanSpec, StepSpec } from "./spec.ts";
+
+export interface NativeEngine {
+  algorithms(): { kernel: string; algorithm: string }[];
+  assess(step: StepSpec): Assessment;
+  /** Resolves to the number of the new program. */
+  prepare(plan: PlanSpec): Promise<number>;
+  /** Fills `outputs` and `stepSeconds`, and resolves to the seconds that the run waited for its turn. */
+  run(
+    program: number,
+    inputs: readonly Uint8Array[],
+    outputs: readonly Uint8Array[],
+    stepSeconds: Float64Array,
+    givesWay: boolean,
+  ): Promise<number>;
+  weightBytes(programs: readonly number[]): number;
+  release(program: number): void;
+  measurePeak(): Promise<number>;
+  close(): void;
+}
+
+interface Addon {
+  Engine: new (instructionSet: string, threads: number) => NativeEngine;
+  instructionSets(): string[];
+  evaluate(plan: PlanSpec, outputs: readonly Uint8Array[]): Promise<void>;
+  evaluateNow(plan: PlanSpec, outputs: readonly Uint8Array[]): void;
+}
+
+// This file lies at one depth in the sources and at another once compiled.
+function addonPath(): string {
+  let folder = dirname(fileURLToPath(import.meta.url));
+  while (!existsSync(join(folder, "package.json")) && folder !== dirname(folder)) folder = dirname(folder);
+  return join(folder, "build", "Release", "swapserve.node");
+}
+
+let loaded: Addon | undefined;
+let digest: string | undefined;
+
+export function addon(): Addon {
+  try {
+    loaded ??= createRequire(import.meta.url)(addonPath()) as Addon;
+  } catch (cause) {
+    throw new ServeError("internal", 'the native engine cannot be loaded; build it with "npm run setup"', { cause });
+  }
+  return loaded;
+}
+
+/** Differs between builds of the kernels. */
+export function addonDigest(): string {
+  digest ??= createHash("sha256").update(readFileSync(addonPath())).digest("hex");
+  return digest;
+}
+
+/** The addon's errors are plain ones that carry our codes. */
+export function rethrowNative(error: unknown): never {
+  if (error instanceof ServeError || !(error instanceof Error)) throw error;
+  const { code = "internal" } = error as { code?: ErrorCode };
+  throw new ServeError(code, error.message, { cause: error });
+}
+
+export function callNative<T>(call: () => T): T {
+  try {
+    return call();
+  } catch (error) {
+    return rethrowNative(error);
+  }
+}
+
+export function awaitNative<T>(call: () => Promise<T>): Promise<T> {
+  return callNative(call).catch(rethrowNative);
+}

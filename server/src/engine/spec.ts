@@ -1,0 +1,49 @@
+// A plan as it crosses to the addon: plain data that says nothing of ONNX. See native/src/core/plan.h.
+import type { DType, Shape } from "../common/tensor.ts";
+
+/** Elements in memory, or at an offset in an open file. Equal keys mean equal contents. */
+export type ConstantSpec = { readonly key: string; readonly dtype: DType; readonly count: number } & (
+  | { readonly bytes: Uint8Array }
+  | { readonly file: number; readonly offset: number }
+);
+
+/** A strided window on the arena, or on one of the plan's constants. Offset and strides count elements. */
+export interface ViewSpec {
+  readonly dtype: DType;
+  readonly offset: number;
+  readonly shape: Shape;
+  readonly strides: readonly number[];
+  readonly constant?: number;
+}
+
+export type Attributes = Readonly<Record<string, number | readonly number[] | string | undefined>>;
+
+export interface StepSpec {
+  readonly kernel: string;
+  readonly algorithm: string;
+  readonly inputs: Readonly<Record<string, ViewSpec>>;
+  readonly outputs: Readonly<Record<string, ViewSpec>>;
+  readonly attributes: Attributes;
+}
+
+export interface ArenaRange {
+  readonly offset: number;
+  readonly bytes: number;
+}
+
+export interface PlanSpec {
+  readonly arenaBytes: number;
+  readonly constants: readonly ConstantSpec[];
+  readonly inputs: readonly ArenaRange[];
+  readonly outputs: readonly ArenaRange[];
+  readonly steps: readonly StepSpec[];
+}
+
+/** An algorithm's verdict on a step. */
+export interface Assessment {
+  /** Why it cannot run the step, worded to follow the algorithm's name. */
+  readonly refusal?: string;
+  /** The cost model's estimate. */
+  readonly seconds: number;
+  readonly variant?: string;
+}

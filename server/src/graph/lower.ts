@@ -1,0 +1,27 @@
+import { unsupported, withContext } from "../common/errors.ts";
+import { LayerBuilder } from "../ops/operator.ts";
+import { checkSize, MAX_RANK } from "../plan/limits.ts";
+import type { Value } from "../plan/value.ts";
+import { describeNode, type Node } from "./graph.ts";
+
+/** Adds the node's outputs to `values`. Their shapes are thereby inferred, and their steps hang on their storages. */
+export function lowerNode(node: Node, values: Map<string, Value>, layer?: number): LayerBuilder {
+  return withContext(describeNode(node), () => {
+    const builder = new LayerBuilder(layer);
+    const results = [
+      node.lowering.lower(
+        builder,
+        node.inputs.map((name) => values.get(name) as Value),
+      ),
+    ].flat();
+    for (const [position, name] of node.outputs.entries()) {
+      if (name === "") continue;
+      const { shape } = results[position];
+      if (shape.length > MAX_RANK)
+        throw unsupported(`its result has ${shape.length} axes, and the limit is ${MAX_RANK}`);
+      checkSize(shape);
+      values.set(name, results[position]);
+    }
+    return builder;
+  });
+}

@@ -1,0 +1,91 @@
+// Lowers a graph for one set of input shapes.
+import { setImmediate } from "node:timers/promises";
+import { invalid } from "../common/errors.ts";
+import type { DType, Shape } from "../common/tensor.ts";
+import { quote } from "../common/wording.ts";
+import type { LayerNotes } from "../ops/operator.ts";
+import { allocateTensor, Builder } from "../plan/builder.ts";
+import { constantOfTensor } from "../plan/constant.ts";
+import type { Value } from "../plan/value.ts";
+import { isRowMajor } from "../plan/views.ts";
+import type { DeclaredTensor, Node } from "./graph.ts";
+import { lowerNode } from "./lower.ts";
+import type { StagedGraph } from "./stages.ts";
+
+const NODES_PER_TURN = 200;
+
+/** What a plan is made for. A planned input has its bytes, except while a model is only being surveyed. */
+export interface PlanInput {
+  readonly dtype: DType;
+  readonly shape: Shape;
+  readonly bytes?: Uint8Array;
+}
+
+export interface LoweredLayer extends LayerNotes {
+  readonly name: string;
+  readonly op: string;
+  readonly inputShape?: Shape;
+  readonly outputShape?: Shape;
+}
+
+export interface Specialization {
+  /** Those that each request supplies. */
+  readonly inputs: readonly Value[];
+  /** Undefined where the shape depends on the bytes of a planned input, and those were not given. */
+  readonly outputs: readonly (Value | undefined)[];
+  readonly layers: readonly LoweredLayer[];
+}
+
+export async function specialize(graph: StagedGraph, planInputs: readonly PlanInput[]): Promise<Specialization> {
+  const values = new Map(graph.constants);
+  const layerIndex = new Map(graph.layers.map((node, index) => [node, index]));
+  const builderFor = (node?: Node) => new Builder(node && layerIndex.get(node));
+
+  const inputs: Value[] = [];
+  for (const [position, { name }] of graph.inputs.entries()) {
+    const { dtype, shape, bytes } = planInputs[position];
+    const tensor = bytes ? constantOfTensor({ dtype, shape, bytes }) : allocateTensor(dtype, shape);
+    if (!bytes) inputs.push(tensor);
+    values.set(name, builderFor(graph.layers.find((node) => node.inputs.includes(name))).cast(tensor, dtype));
+  }
+
+  const layers: LoweredLayer[] = [];
+  for (const [position, node] of graph.nodes.entries()) {
+    if (position % NODES_PER_TURN === NODES_PER_TURN - 1) await setImmediate();
+    const notes = canLower(node, values) ? lowerNode(node, values, layerIndex.get(node)).notes : {};
+    if (!layerIndex.has(node)) continue;
+    const operands = node.inputs.map((name) => values.get(name));
+    layers.push({
+      ...notes,
+      name: node.name,
+      op: node.lowering.layerOp?.(operands) ?? node.operator.type.toLowerCase(),
+      inputShape: (operands.find((value) => value?.storage.dynamic) ?? operands[0])?.shape,
+      outputShape: values.get(node.outputs[0])?.shape,
+    });
+  }
+
+  const outputs = graph.outputs.map((declared) => {
+    const value = values.get(declared.name);
+    return (
+      value && asOutput(value, declared, builderFor(graph.layers.find((node) => node.outputs.includes(declared.name))))
+    );
+  });
+  return { inputs, outputs, layers };
+}
+
+function canLower({ inputs, lowering }: Node, values: ReadonlyMap<string, Value>): boolean {
+  return inputs.every((name, position) => {
+    const value = values.get(name);
+    return name === "" || (value && !(value.storage.dynamic && lowering.arguments?.includes(position)));
+  });
+}
+
+function asOutput(value: Value, declared: DeclaredTensor, builder: Builder): Value {
+  if (declared.dtype && declared.dtype !== value.dtype) {
+    throw invalid(
+      `output ${quote(declared.name)} is declared as ${declared.dtype}, but the graph gives ${value.dtype}`,
+    );
+  }
+  const isReady = value.storage.dynamic && value.storage.dtype === value.dtype && isRowMajor(value);
+  return isReady ? value : builder.copyInto(allocateTensor(value.dtype, value.shape), value);
+}

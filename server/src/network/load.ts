@@ -1,0 +1,69 @@
+import { unsupported, withContext } from "../common/errors.ts";
+import { quote } from "../common/wording.ts";
+import type { Engine } from "../engine/engine.ts";
+import { stageGraph } from "../graph/stages.ts";
+import { type ModelFiles, OpenModelFiles } from "../onnx/files.ts";
+import { importModel } from "../onnx/import.ts";
+import type { NetworkConfig } from "../select/config.ts";
+import { type TuningStore, Tunings } from "../select/tunings.ts";
+import { CompiledNetwork, type NetworkParts } from "./network.ts";
+import { Planner } from "./planner.ts";
+import { checkShapeFits, inputSpec, outputSpec, samplesByName } from "./signature.ts";
+import { surveyGraph } from "./survey.ts";
+import type { Network } from "./types.ts";
+
+const SAMPLE_KEY = "config.sample_input_shape";
+
+export interface NetworkContext {
+  readonly engine: Engine;
+  readonly tunings: TuningStore;
+}
+
+/** Rejects with a ServeError for anything wrong with the file or the config. */
+export async function loadNetwork(
+  modelFiles: ModelFiles,
+  config: NetworkConfig,
+  context: NetworkContext,
+): Promise<Network> {
+  const { device = context.engine.device } = config;
+  if (device !== context.engine.device) {
+    throw unsupported(`device ${quote(device)} is not available: this server has no CUDA back end, only "cpu"`);
+  }
+  const files = new OpenModelFiles(modelFiles);
+  let network: CompiledNetwork | undefined;
+  try {
+    network = new CompiledNetwork(await examine(files, config, context));
+    await network.warmUp();
+    return network;
+  } catch (error) {
+    await (network ?? files).close();
+    throw error;
+  }
+}
+
+async function examine(
+  files: OpenModelFiles,
+  config: NetworkConfig,
+  { engine, tunings }: NetworkContext,
+): Promise<NetworkParts> {
+  const graph = stageGraph(importModel(files));
+  const samples = withContext(SAMPLE_KEY, () => samplesByName(config.sample_input_shape, graph.inputs));
+  const inputs = graph.inputs.map((input) => inputSpec(input, samples.get(input.name)));
+  const sampled = inputs.map((input) => {
+    const shape = samples.get(input.name);
+    if (shape) withContext(SAMPLE_KEY, () => checkShapeFits(input, shape));
+    return { ...input, shape: shape ?? input.shape };
+  });
+  const survey = await surveyGraph(graph, sampled);
+  const inputsAreStatic = inputs.every(({ shape }) => !shape.includes(-1));
+  return {
+    engine,
+    files,
+    planner: new Planner(graph, survey, config, engine, new Tunings(engine, tunings)),
+    inputs,
+    outputs: graph.outputs.map((output, position) => outputSpec(output, survey.outputs[position], inputsAreStatic)),
+    plannedInputs: graph.plannedInputs,
+    sample: survey.planInputs,
+    showsShapes: survey.isSample,
+  };
+}

@@ -1,0 +1,87 @@
+import { groupBy } from "../common/lists.ts";
+import type { Engine } from "../engine/engine.ts";
+import { compile } from "../graph/compile.ts";
+import { type LoweredLayer, type PlanInput, specialize } from "../graph/specialize.ts";
+import type { StagedGraph } from "../graph/stages.ts";
+import type { Plan } from "../plan/encode.ts";
+import { algorithmsByOp } from "../select/algorithms.ts";
+import { candidatesOf, choose } from "../select/choose.ts";
+import type { NetworkConfig } from "../select/config.ts";
+import { isPolicy, type LayerFacts } from "../select/layer.ts";
+import { hasChoice, measure, type Run } from "../select/measure.ts";
+import type { Schedule, ScheduledLayer } from "../select/schedule.ts";
+import { resolveSelectors } from "../select/selector.ts";
+import { isMeasured, shapeKey, type Tunings } from "../select/tunings.ts";
+import type { Survey } from "./survey.ts";
+
+export function factsOf({ only, ...layer }: LoweredLayer, withShapes: boolean): Omit<LayerFacts, "index"> {
+  return withShapes ? layer : { ...layer, inputShape: undefined, outputShape: undefined };
+}
+
+export function awaitsTuning(layer: ScheduledLayer): boolean {
+  return layer.request === "auto" && hasChoice(layer) && !isMeasured(layer.candidates);
+}
+
+/** Makes the schedule of one model and config for any input shapes. */
+export class Planner {
+  readonly #graph: StagedGraph;
+  readonly #engine: Engine;
+  readonly #tunings: Tunings;
+  readonly #algorithms: ReadonlyMap<string, readonly string[]>;
+  /** Selectors are resolved once, on the survey, and hold for every shape. */
+  readonly #requests: readonly string[];
+  readonly #fallBack: boolean;
+
+  constructor(graph: StagedGraph, survey: Survey, config: NetworkConfig, engine: Engine, tunings: Tunings) {
+    this.#graph = graph;
+    this.#engine = engine;
+    this.#tunings = tunings;
+    this.#algorithms = algorithmsByOp(engine);
+    this.#fallBack = config.on_unsupported === "fallback";
+    const seen = new Map<string, number>();
+    const facts = survey.layers.map((layer) => {
+      const index = seen.get(layer.op) ?? 0;
+      seen.set(layer.op, index + 1);
+      return { ...factsOf(layer, survey.isSample), index };
+    });
+    this.#requests = resolveSelectors(config.algorithms, facts, this.#algorithms);
+  }
+
+  /** `auto` uses what has been measured before, and measures nothing. */
+  async schedule(inputs: readonly PlanInput[]): Promise<Schedule> {
+    const specialization = await specialize(this.#graph, inputs);
+    const named = this.#requests.flatMap((request, layer) => (isPolicy(request) ? [] : [layer]));
+    const plan = await compile(specialization, new Set(named));
+    return { plan, layers: await this.#chooseAll(specialization.layers, plan) };
+  }
+
+  /** Measures and stores what `auto` lacks, and chooses again. */
+  async tune(schedule: Schedule, run: Run): Promise<Schedule> {
+    const targets = schedule.layers.filter(awaitsTuning).filter(hasChoice);
+    const results = await measure(this.#engine, run, schedule, targets);
+    const measured = new Map<ScheduledLayer, ScheduledLayer>();
+    for (const twins of groupBy(targets, ({ step }) => shapeKey(step)).values()) {
+      // Layers of one shape share a record, which has the worst error among them.
+      const candidates = (results.get(twins[0]) ?? []).map((candidate, index) => {
+        const errors = twins.flatMap((twin) => results.get(twin)?.[index].error ?? []);
+        return errors.length > 0 ? { ...candidate, error: Math.max(...errors) } : candidate;
+      });
+      await this.#tunings.remember(twins[0].step, candidates);
+      for (const twin of twins)
+        measured.set(twin, { ...twin, candidates, chosen: choose(twin, "auto", candidates, false) });
+    }
+    return { ...schedule, layers: schedule.layers.map((layer) => measured.get(layer) ?? layer) };
+  }
+
+  #chooseAll(layers: readonly LoweredLayer[], plan: Plan): Promise<ScheduledLayer[]> {
+    const steps = new Map(plan.steps.filter((step) => step.selectable).map((step) => [step.layer, step]));
+    return Promise.all(
+      layers.map(async (layer, index) => {
+        const [request, step] = [this.#requests[index], steps.get(index)];
+        const estimated = candidatesOf(this.#engine, layer, this.#algorithms.get(layer.op) ?? ["direct"], step);
+        const candidates = request === "auto" && step ? await this.#tunings.recall(step, estimated) : estimated;
+        return { ...layer, request, step, candidates, chosen: choose(layer, request, candidates, this.#fallBack) };
+      }),
+    );
+  }
+}

@@ -1,0 +1,62 @@
+// From steps to the plain data that the engine takes.
+import { ELEMENT_BYTES, elementCount } from "../common/tensor.ts";
+import type { ArenaRange, PlanSpec, StepSpec, ViewSpec } from "../engine/spec.ts";
+import type { ConstantData } from "./constant.ts";
+import { layOutArena } from "./memory.ts";
+import type { Operands, Step, Value } from "./value.ts";
+
+/** Steps in order, whose constants have all been folded. Inputs and outputs are contiguous. */
+export interface Plan {
+  readonly steps: readonly Step[];
+  readonly inputs: readonly Value[];
+  readonly outputs: readonly Value[];
+}
+
+function encodeOperands(operands: Operands, encode: (value: Value) => ViewSpec): Record<string, ViewSpec> {
+  return Object.fromEntries(
+    Object.entries(operands).flatMap(([name, value]) => (value ? [[name, encode(value)]] : [])),
+  );
+}
+
+function encodeStep(step: Step, algorithm: string, encode: (value: Value) => ViewSpec): StepSpec {
+  const { kernel, inputs, outputs, attributes } = step;
+  return {
+    kernel,
+    algorithm,
+    attributes,
+    inputs: encodeOperands(inputs, encode),
+    outputs: encodeOperands(outputs, encode),
+  };
+}
+
+function viewOf({ storage, offset, shape, strides }: Value): ViewSpec {
+  return { dtype: storage.dtype, offset, shape, strides };
+}
+
+/** A step's shapes and attributes alone, which is what an assessment needs. */
+export function outlineStep(step: Step, algorithm: string): StepSpec {
+  return encodeStep(step, algorithm, viewOf);
+}
+
+export function encodePlan(plan: Plan, algorithmOf = (step: Step) => step.algorithm): PlanSpec {
+  const arena = layOutArena(plan.steps, plan.inputs, plan.outputs);
+  const constants = new Map<ConstantData, number>();
+  const encodeView = (value: Value): ViewSpec => {
+    const { data, dtype } = value.storage;
+    if (!data) return { ...viewOf(value), offset: value.offset + arena.offsetOf(value.storage) / ELEMENT_BYTES[dtype] };
+    if (!constants.has(data)) constants.set(data, constants.size);
+    return { ...viewOf(value), constant: constants.get(data) };
+  };
+  const rangeOf = ({ storage, offset, shape }: Value): ArenaRange => ({
+    offset: arena.offsetOf(storage) + offset * ELEMENT_BYTES[storage.dtype],
+    bytes: elementCount(shape) * ELEMENT_BYTES[storage.dtype],
+  });
+  const steps = plan.steps.map((step) => encodeStep(step, algorithmOf(step), encodeView));
+  return {
+    arenaBytes: arena.bytes,
+    constants: [...constants.keys()].map((data) => data.spec()),
+    inputs: plan.inputs.map(rangeOf),
+    outputs: plan.outputs.map(rangeOf),
+    steps,
+  };
+}

@@ -1,0 +1,148 @@
+// Times algorithms where they will run: inside the whole network. Each layer then meets the caches just as its
+// neighbours leave them, which no benchmark of a layer alone reproduces.
+import { groupBy, indices, median, sum } from "../common/lists.ts";
+import type { Engine, Program, RunResult } from "../engine/engine.ts";
+import type { PlanSpec } from "../engine/spec.ts";
+import type { Step } from "../plan/value.ts";
+import { byMeasurement, type Candidate, canRun } from "./choose.ts";
+import { asFloats, type Floats, isolate, REFERENCE_ALGORITHM, relativeError } from "./layer-check.ts";
+import { encodeSchedule, type Schedule, type ScheduledLayer } from "./schedule.ts";
+import { trialData } from "./trial-data.ts";
+import { shapeKey } from "./tunings.ts";
+
+// Every algorithm gets a few runs. Those near the best then race in turns, so that drift hits them all alike.
+const HEATS = { least: 2, most: 5, seconds: 0.3 };
+const FINALS = { least: 5, most: 41, seconds: 2.5 };
+const FINALISTS = 3;
+const FINALIST_MARGIN = 1.35;
+
+type Target = ScheduledLayer & { readonly step: Step };
+
+export type Run = (program: Program, inputs: readonly Uint8Array[]) => Promise<RunResult>;
+
+export function hasChoice(layer: ScheduledLayer): layer is Target {
+  return layer.step !== undefined;
+}
+
+/** The targets' candidates, each with its time and its error. */
+export function measure(
+  engine: Engine,
+  run: Run,
+  schedule: Schedule,
+  targets: readonly Target[],
+): Promise<Map<ScheduledLayer, Candidate[]>> {
+  return new Measurement(engine, run, schedule, targets).complete();
+}
+
+type Lineup = ReadonlyMap<Target, string>;
+
+class Measurement {
+  readonly #engine: Engine;
+  readonly #run: Run;
+  readonly #schedule: Schedule;
+  readonly #results: Map<Target, Candidate[]>;
+  /** Layers of one shape, whose times are pooled. */
+  readonly #twins: Target[][];
+  readonly #references = new Map<Target, Floats>();
+
+  constructor(engine: Engine, run: Run, schedule: Schedule, targets: readonly Target[]) {
+    this.#engine = engine;
+    this.#run = run;
+    this.#schedule = schedule;
+    this.#results = new Map(targets.map((target) => [target, [...target.candidates]]));
+    this.#twins = [...groupBy(targets, (target) => shapeKey(target.step)).values()];
+  }
+
+  async complete(): Promise<Map<ScheduledLayer, Candidate[]>> {
+    const able = (target: Target) => target.candidates.filter(canRun).map(({ algorithm }) => algorithm);
+    for (const algorithm of new Set([REFERENCE_ALGORITHM, ...[...this.#results.keys()].flatMap(able)])) {
+      const lineup = this.#lineup(([target]) => able(target).find((name) => name === algorithm));
+      await this.#race(
+        [lineup],
+        HEATS,
+        (times) => Math.min(...times),
+        () => this.#check(lineup),
+      );
+    }
+    const finals = indices(FINALISTS).map((place) => this.#lineup(([target]) => this.#finalists(target)[place]));
+    await this.#race(finals, FINALS, median);
+    return this.#results;
+  }
+
+  #lineup(algorithmFor: (twins: Target[]) => string | undefined): Lineup {
+    return new Map(
+      this.#twins.flatMap((twins) => {
+        const algorithm = algorithmFor(twins);
+        return algorithm ? twins.map((target) => [target, algorithm] as const) : [];
+      }),
+    );
+  }
+
+  #finalists(target: Target): string[] {
+    const ranked = byMeasurement(this.#results.get(target) ?? []);
+    return ranked
+      .filter(({ seconds }) => seconds <= ranked[0].seconds * FINALIST_MARGIN)
+      .map(({ algorithm }) => algorithm);
+  }
+
+  /** `afterwards` runs while the lineups' weights are still packed. */
+  async #race(
+    all: readonly Lineup[],
+    rounds: typeof HEATS,
+    summarise: (times: number[]) => number,
+    afterwards?: () => Promise<void>,
+  ): Promise<void> {
+    const lineups = all.filter((lineup) => lineup.size > 0);
+    const { plan } = this.#schedule;
+    const inputs = plan.inputs.map(trialData);
+    await this.#withPrograms(
+      lineups.map((lineup) => encodeSchedule(this.#schedule, lineup)),
+      async (programs) => {
+        const runs = programs.map((): Float64Array[] => []);
+        let spent = 0;
+        for (let round = 0; round < rounds.least || (round < rounds.most && spent < rounds.seconds); round++) {
+          for (const [index, program] of programs.entries()) {
+            const { stepSeconds } = await this.#run(program, inputs);
+            runs[index].push(stepSeconds);
+            spent += sum(stepSeconds);
+          }
+        }
+        for (const [index, lineup] of lineups.entries()) {
+          for (const twins of this.#twins.filter(([target]) => lineup.has(target))) {
+            const positions = twins.map(({ step }) => plan.steps.indexOf(step));
+            const seconds =
+              sum(positions.map((position) => summarise(runs[index].map((run) => run[position])))) / twins.length;
+            for (const target of twins) this.#record(target, lineup, { seconds });
+          }
+        }
+        await afterwards?.();
+      },
+    );
+  }
+
+  async #check(lineup: Lineup): Promise<void> {
+    for (const [target, algorithm] of lineup) {
+      const { spec, inputs } = isolate(target.step, algorithm);
+      const { outputs } = await this.#withPrograms([spec], ([program]) => this.#run(program, inputs));
+      const result = asFloats(target.step, outputs[0]);
+      if (algorithm === REFERENCE_ALGORITHM) this.#references.set(target, result);
+      this.#record(target, lineup, { error: relativeError(result, this.#references.get(target) as Floats) });
+    }
+  }
+
+  #record(target: Target, lineup: Lineup, finding: Partial<Candidate>): void {
+    const candidates = this.#results.get(target) as Candidate[];
+    const index = candidates.findIndex(({ algorithm }) => algorithm === lineup.get(target));
+    candidates[index] = { ...candidates[index], ...finding };
+  }
+
+  async #withPrograms<T>(specs: readonly PlanSpec[], use: (programs: Program[]) => Promise<T>): Promise<T> {
+    const programs: Program[] = [];
+    try {
+      for (const spec of specs) programs.push(await this.#engine.prepare(spec));
+      return await use(programs);
+    } finally {
+      for (const program of programs) this.#engine.release(program);
+    }
+  }
+}
