@@ -23,6 +23,11 @@ async function inferOn(model: Uint8Array, request: InferRequest) {
   return server.grpc.unary(rpc.modelInfer, { modelName: "net", ...request } as InferRequest);
 }
 
+function sendBytes(grpc: Harness["grpc"], method: string, bytes: Buffer) {
+  const call = promisify(grpc.makeUnaryRequest<Buffer, Buffer>).bind(grpc);
+  return call(`/${GRPCInferenceService.typeName}/${method}`, asIs, asIs, bytes);
+}
+
 const head = (name: string) => ({ name, datatype: "FP32", shape: [1n, 2n] });
 const a = { ...head("a"), contents: { fp32Contents: [1, 2] } };
 const b = { ...head("b"), contents: { fp32Contents: [3, 4] } };
@@ -129,10 +134,25 @@ describe("inference", () => {
     ["ModelStatistics", status.UNIMPLEMENTED],
   ])("bytes that are no message, sent to %s, are not the server's fault", async (method, code) => {
     const { grpc } = await serve();
-    const call = promisify(grpc.makeUnaryRequest<Buffer, Buffer>).bind(grpc);
-    await expect(
-      call(`/${GRPCInferenceService.typeName}/${method}`, asIs, asIs, Buffer.of(0x0a, 0xff)),
-    ).rejects.toMatchObject({ code });
+    await expect(sendBytes(grpc, method, Buffer.of(0x0a, 0xff))).rejects.toMatchObject({ code });
+  });
+
+  test("a small message that would decode to a huge one is refused undecoded", async () => {
+    const { grpc } = await serve();
+    const nested = (field: number, bytes: Uint8Array) =>
+      new BinaryWriter().tag(field, WireType.LengthDelimited).bytes(bytes).finish();
+    const send = (message: Uint8Array) => sendBytes(grpc, "ModelInfer", Buffer.from(message));
+    const emptyInputs = Buffer.alloc(1 << 24, nested(5, new Uint8Array()));
+    await expect(send(emptyInputs)).rejects.toThrow(/RESOURCE_EXHAUSTED.*more than 100000 fields/);
+    const zeroInt64Contents = nested(5, nested(5, nested(3, new Uint8Array(2 ** 24 + 1))));
+    await expect(send(zeroInt64Contents)).rejects.toThrow(/RESOURCE_EXHAUSTED.*more than 16777216 values/);
+  });
+
+  test("typed contents of many values agree with ONNX Runtime", async () => {
+    const { shape, values } = image(100);
+    const input = { name: "x", datatype: "FP32", shape: shape.map(BigInt), contents: { fp32Contents: [...values] } };
+    const { rawOutputContents } = await inferOn(convNet(), { inputs: [input] });
+    await expectAgreement(floatsOf(rawOutputContents[0]), convNet(), image(100));
   });
 
   test("a call's id is in its trailers and its line in the log", async () => {

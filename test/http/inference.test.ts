@@ -211,6 +211,16 @@ describe("bad requests", () => {
     expect((await infer(server, { inputs: [a, b] })).status).toBe(200);
   });
 
+  test.each([
+    ["0,", 2 ** 24 + 1, "more than 16777216 values"],
+    ["[],", 2 ** 22, "more than 4194304 lists"],
+    ["{},", 100_000, "more than 100000 fields"],
+    ["0,", 2 ** 20, "request.inputs: expected at most 10000 entries"],
+  ])("%j, %i times, is refused before it can fill the heap", async (item, count, message) => {
+    const reply = await infer(await serveModel(sumAndProduct()), `{"inputs": [${item.repeat(count)} 0]}`);
+    expect(reply.body.error).toContain(message);
+  });
+
   test("a compressed body is refused, not misread", async () => {
     const reply = await infer(await serveModel(sumAndProduct()), gzipSync("{}"), { "content-encoding": "gzip" });
     expect(reply).toMatchObject({ status: 501, body: { error: expect.stringContaining("gzip") } });

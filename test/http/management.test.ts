@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { once } from "node:events";
 import { readdir } from "node:fs/promises";
 import { request as httpRequest } from "node:http";
 import { join } from "node:path";
@@ -197,6 +198,7 @@ describe("a refused registration names its cause, and changes nothing", () => {
     ["a config without from", raw({ config: SMM }), 400, /body.from: expected the model to take the files from/],
     ["an unknown source", raw({ from: "nett" }), 404, /did you mean "net"/],
     ["an unknown version of the source", raw({ from: "net:7" }), 404, /no version 7/],
+    ["JSON under a comment", raw('// swap\n{"from": "net"}'), 400, /invalid comment token/],
     ["broken JSON", raw('{"from": "net",}'), 400, /line 1, column 16/],
     [
       "a broken config before the model",
@@ -254,6 +256,15 @@ describe("a refused registration names its cause, and changes nothing", () => {
       expect((await server.get(MODELS)).body).toEqual({ models: [] });
     },
   );
+
+  test("an upload whose stated length is far above the limit is refused before it is sent", async () => {
+    const server = await serve();
+    const upload = httpRequest(`${server.url}${MODELS}/net`, { method: "PUT", headers: { "content-length": 2 ** 40 } });
+    upload.flushHeaders();
+    const [response] = await once(upload, "response");
+    upload.destroy();
+    expect(response.statusCode).toBe(413);
+  });
 
   test.each([
     ["raw", {}, ""],

@@ -77,6 +77,10 @@ describe("faults", () => {
   });
 });
 
+test("a device's letter case does not matter", () => {
+  expect(read('{"device": "CUDA:1"}')).toEqual({ device: "cuda:1" });
+});
+
 test("two configs are the same whatever the order of their keys, except for globs", () => {
   const same = (a: string, b: string) => sameConfig(read(`{"algorithms": {${a}}}`), read(`{"algorithms": {${b}}}`));
   expect(same('"conv2d": "smm", "linear": "gemm"', '"linear": "gemm", "conv2d": "smm"')).toBe(true);

@@ -3,7 +3,7 @@ import { type DType, elementCount, formatShape, type Shape, type Tensor } from "
 import { counted, quote } from "../common/wording.ts";
 import { DATATYPES, toDType } from "./datatypes.ts";
 
-const MAX_RANK = 32;
+export const MAX_RANK = 32;
 
 type TensorType = Pick<Tensor, "dtype" | "shape">;
 

@@ -1,15 +1,5 @@
 import { once } from "node:events";
-import {
-  create,
-  type DescMessage,
-  type DescMethod,
-  type DescService,
-  fromBinary,
-  type Message,
-  type MessageInitShape,
-  type MessageShape,
-  toBinary,
-} from "@bufbuild/protobuf";
+import type { DescMessage, DescMethod, DescService, Message, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import {
   Metadata,
   type Server,
@@ -21,7 +11,8 @@ import {
 } from "@grpc/grpc-js";
 import type { Logger } from "pino";
 import { logCall, REQUEST_ID_HEADER, requestIdFrom, STATUSES } from "../api/calls.ts";
-import { invalid, ServeError, toServeError } from "../common/errors.ts";
+import { ServeError, toServeError } from "../common/errors.ts";
+import { decode, encode } from "./codec.ts";
 
 /** gRPC's C clients drop a status whose trailers pass 8 KiB, and percent-encoding may triple a message's bytes. */
 const MAX_DETAILS_BYTES = 2400;
@@ -65,9 +56,7 @@ export function addService(server: Server, { service, handlers, frequent }: Impl
       responseSerialize: asIs,
       responseDeserialize: asIs,
     };
-    const handle = toGrpcHandler(method, handlers[method.localName], (metadata, work) =>
-      supervise(log, path, frequent, metadata, work),
-    );
+    const handle = toGrpcHandler(method, handlers[method.localName], { log, path, frequent });
     server.addService({ [method.name]: definition }, { [method.name]: handle });
   }
 }
@@ -78,14 +67,17 @@ interface Outcome {
   readonly reply?: Buffer;
 }
 
-type Supervisor = (metadata: Metadata, work: () => Promise<Buffer | undefined>) => Promise<Outcome>;
+interface Route {
+  readonly path: string;
+  readonly frequent: boolean;
+  readonly log: Logger;
+}
 
 /** Gives a call its id, its line in the log, and its status. */
 async function supervise(
-  log: Logger,
-  call: string,
-  frequent: boolean,
-  ...[metadata, work]: Parameters<Supervisor>
+  { path, frequent, log }: Route,
+  metadata: Metadata,
+  work: () => Promise<Buffer | undefined>,
 ): Promise<Outcome> {
   const start = performance.now();
   const id = requestIdFrom(metadata.get(REQUEST_ID_HEADER)[0]);
@@ -101,11 +93,11 @@ async function supervise(
       failure: { code: STATUSES[error.code].grpc, details: shortened(error.message), metadata: trailers },
     };
   } finally {
-    logCall(log, { id, call, milliseconds: performance.now() - start, frequent, error });
+    logCall(log, { id, call: path, milliseconds: performance.now() - start, frequent, error });
   }
 }
 
-function toGrpcHandler(method: DescMethod, handler: unknown, supervised: Supervisor): UntypedHandleCall {
+function toGrpcHandler(method: DescMethod, handler: unknown, route: Route): UntypedHandleCall {
   const respond = (callback: sendUnaryData<Buffer>) => (outcome: Outcome) =>
     callback(outcome.failure, outcome.reply, outcome.trailers);
   switch (method.methodKind) {
@@ -113,20 +105,20 @@ function toGrpcHandler(method: DescMethod, handler: unknown, supervised: Supervi
       return (call: ServerUnaryCall<Buffer, Buffer>, callback: sendUnaryData<Buffer>) => {
         const handle = handler as Handler<DescMethod>;
         const work = async () => encode(method.output, await handle(decode(method.input, call.request)));
-        supervised(call.metadata, work).then(respond(callback));
+        supervise(route, call.metadata, work).then(respond(callback));
       };
     case "client_streaming":
       return (call: ServerReadableStream<Buffer, Buffer>, callback: sendUnaryData<Buffer>) => {
         const handle = handler as Handler<DescMethod & { methodKind: "client_streaming" }>;
         const work = async () => encode(method.output, await handle(receiveAll(call, method.input)));
-        supervised(call.metadata, work).then(respond(callback));
+        supervise(route, call.metadata, work).then(respond(callback));
       };
     case "server_streaming":
       return (call: ServerWritableStream<Buffer, Buffer>) => {
         const handle = handler as Handler<DescMethod & { methodKind: "server_streaming" }>;
         const work = () =>
           sendAll(call, method.output, (cancelled) => handle(decode(method.input, call.request), cancelled));
-        supervised(call.metadata, work).then(({ failure, trailers }) =>
+        supervise(route, call.metadata, work).then(({ failure, trailers }) =>
           failure ? call.emit("error", failure) : call.end(trailers),
         );
       };
@@ -163,20 +155,6 @@ async function sendAll(
 
 function cancelledByCaller(): ServeError {
   return new ServeError("cancelled", "the caller cancelled the call, or its deadline passed");
-}
-
-function decode(schema: DescMessage, bytes: Buffer): Message {
-  try {
-    return fromBinary(schema, bytes);
-  } catch (error) {
-    throw invalid(`the message is not a valid ${schema.typeName}: ${(error as Error).message}`);
-  }
-}
-
-/** grpc-js takes nothing but a Buffer. */
-function encode(schema: DescMessage, reply: MessageInitShape<DescMessage>): Buffer {
-  const bytes = toBinary(schema, create(schema, reply));
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 /** The round trip through UTF-8 also replaces a lone surrogate, on which grpc-js would throw. */

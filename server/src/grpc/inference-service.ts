@@ -15,7 +15,7 @@ import {
   type ModelInferRequest,
   type ModelInferResponseSchema,
 } from "../gen/inference/inference_pb.ts";
-import { toModelRef } from "../models/names.ts";
+import { type ModelRef, toModelRef } from "../models/names.ts";
 import { type Implementation, implement } from "./adapter.ts";
 
 type ContentsField = keyof typeof InferTensorContentsSchema.field;
@@ -38,15 +38,19 @@ export function inferenceService(api: ApiContext): Implementation {
       serverReady: () => ({ ready: isServerReady(api) }),
       serverMetadata,
       modelReady: async ({ name, version }) => ({
-        ready: await isModelReady(api, toModelRef(name, version)).catch(falseIfUnknown),
+        ready: await isModelReady(api, refOf(name, version)).catch(falseIfUnknown),
       }),
-      modelMetadata: ({ name, version }) => modelMetadata(api, toModelRef(name, version)),
-      modelConfig: async ({ name, version }) => ({ config: await modelConfig(api, toModelRef(name, version)) }),
+      modelMetadata: ({ name, version }) => modelMetadata(api, refOf(name, version)),
+      modelConfig: async ({ name, version }) => ({ config: await modelConfig(api, refOf(name, version)) }),
       modelInfer: (request) =>
-        infer(api, "grpc", toModelRef(request.modelName, request.modelVersion), () => decodeInfer(request)),
+        infer(api, "grpc", refOf(request.modelName, request.modelVersion), () => decodeInfer(request)),
     },
     { frequent: true },
   );
+}
+
+function refOf(name: string, version: string): ModelRef {
+  return toModelRef(name, version === "" ? undefined : version);
 }
 
 /** Clients poll ModelReady for a model that is still to come, and tritonclient raises on any status but OK. */

@@ -1,15 +1,17 @@
 import { z } from "zod";
 import { DATATYPES } from "../api/datatypes.ts";
 import type { InferRequest, InferResult, NamedTensor } from "../api/infer.ts";
-import { decodeInput } from "../api/inputs.ts";
+import { decodeInput, MAX_RANK } from "../api/inputs.ts";
 import { checkParameters, type Parameters } from "../api/parameters.ts";
 import { invalid, withContext } from "../common/errors.ts";
 import { byteCount, formatShape, type TensorSpec } from "../common/tensor.ts";
 import { counted, quote } from "../common/wording.ts";
-import { parseWith } from "../json/schema.ts";
+import { boundedList, parseWith } from "../json/schema.ts";
 import { bytesFromJson, jsonFromTensor, parseTensorJson } from "./json-tensors.ts";
 
 export const JSON_LENGTH_HEADER = "Inference-Header-Content-Length";
+
+const MAX_TENSORS = 10_000;
 
 /** A JSON part, then the bytes of the outputs that go as binary. */
 export interface InferReply {
@@ -19,24 +21,22 @@ export interface InferReply {
 
 /** Open objects, with null for absent: the protocol's clients differ in what else they send. */
 const parameters = <Shape extends z.ZodRawShape>(shape: Shape) => z.looseObject(shape).nullish();
+const inputSchema = z.object({
+  name: z.string(),
+  datatype: z.string(),
+  shape: boundedList(z.number(), MAX_RANK),
+  parameters: parameters({ binary_data_size: z.int().min(0).optional() }),
+  data: z.unknown().optional(),
+});
+const outputSchema = z.object({ name: z.string(), parameters: parameters({ binary_data: z.boolean().optional() }) });
 const requestSchema = z.object({
   id: z.string().nullish(),
   parameters: parameters({ binary_data_output: z.boolean().optional() }),
-  inputs: z.array(
-    z.object({
-      name: z.string(),
-      datatype: z.string(),
-      shape: z.array(z.number()),
-      parameters: parameters({ binary_data_size: z.int().min(0).optional() }),
-      data: z.unknown().optional(),
-    }),
-  ),
-  outputs: z
-    .array(z.object({ name: z.string(), parameters: parameters({ binary_data: z.boolean().optional() }) }))
-    .nullish(),
+  inputs: boundedList(inputSchema, MAX_TENSORS),
+  outputs: boundedList(outputSchema, MAX_TENSORS).nullish(),
 });
 
-type JsonInput = z.output<typeof requestSchema>["inputs"][number];
+type JsonInput = z.output<typeof inputSchema>;
 
 /** Decodes the body of an inference request. `jsonLength` is the value of the header that frames binary tensors. */
 export function decodeInfer(

@@ -1,3 +1,4 @@
+import { type Census, checkCensus, DECODING_LIMITS } from "../api/census.ts";
 import { type Element, packElements } from "../api/inputs.ts";
 import { invalid } from "../common/errors.ts";
 import { elementCount, isFloat, type Tensor } from "../common/tensor.ts";
@@ -5,8 +6,8 @@ import { checkJsonSyntax, decodeText } from "../json/read.ts";
 import { describeValue } from "../json/schema.ts";
 
 const MAX_NESTING = 32;
-/** At 25 characters each, more could pass the length that a string can have. */
-const MAX_ELEMENTS_AS_JSON = 2 ** 24;
+/** Finding a fault's line and column is far slower than parsing. */
+const MAX_LOCATED_LENGTH = 2 ** 22;
 
 const MAY_HOLD_SPECIAL_NUMBER = /NaN|Infinity|[-,:[\s]\d{16,}[\s,\]}]/;
 const STRING_OR_SPECIAL_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"?|NaN|-?Infinity|(?<![\w.+-])-?\d{16,}(?![\w.])/gs;
@@ -17,6 +18,7 @@ const SPELLED_NUMBER = /^(NaN|-?Infinity|-?\d{1,400})$/;
  * put in quotes first, and come out as strings.
  */
 export function parseTensorJson(bytes: Uint8Array, subject: string): unknown {
+  if (bytes.length > DECODING_LIMITS.fields) checkCensus(censusOf(bytes));
   const text = decodeText(bytes, subject);
   const rewrite = (replace: (token: string) => string) =>
     text.replace(STRING_OR_SPECIAL_NUMBER, (token) => (token.startsWith('"') ? token : replace(token)));
@@ -24,12 +26,18 @@ export function parseTensorJson(bytes: Uint8Array, subject: string): unknown {
     return JSON.parse(MAY_HOLD_SPECIAL_NUMBER.test(text) ? rewrite((token) => `"${token}"`) : text);
   } catch (error) {
     // Plain numbers of the same length keep the fault's position true.
-    checkJsonSyntax(
-      rewrite((token) => "1".repeat(token.length)),
-      subject,
-    );
+    const masked = () => rewrite((token) => "1".repeat(token.length));
+    if (text.length <= MAX_LOCATED_LENGTH) checkJsonSyntax(masked(), subject);
     throw invalid(`${subject} is not valid JSON: ${(error as Error).message}`);
   }
+}
+
+/** By punctuation alone, which errs on the high side. */
+function censusOf(bytes: Uint8Array): Census {
+  const occurrences = new Uint32Array(256);
+  for (let at = 0; at < bytes.length; at++) occurrences[bytes[at]]++;
+  const count = (character: string) => occurrences[character.charCodeAt(0)];
+  return { values: count(","), lists: count("["), fields: count("{") + count(":") };
 }
 
 /** `data` may be flat or nested. */
@@ -60,8 +68,9 @@ function toElement(value: unknown, asFloat: boolean, index: number): Element {
 export function jsonFromTensor({ dtype, shape, bytes }: Tensor): string {
   const asBinary = 'ask for it with the parameter "binary_data"';
   if (dtype === "float16") throw invalid(`FP16 cannot be sent as JSON; ${asBinary}`);
-  if (elementCount(shape) > MAX_ELEMENTS_AS_JSON) {
-    throw invalid(`more than ${MAX_ELEMENTS_AS_JSON} values cannot be sent as JSON; ${asBinary}`);
+  // Many more could pass the length that a string can have.
+  if (elementCount(shape) > DECODING_LIMITS.values) {
+    throw invalid(`more than ${DECODING_LIMITS.values} values cannot be sent as JSON; ${asBinary}`);
   }
   if (dtype === "bool") return JSON.stringify(Array.from(bytes, Boolean));
   const View = {

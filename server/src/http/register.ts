@@ -8,10 +8,12 @@ import { readJson } from "../json/read.ts";
 import { closedObject, parseWith } from "../json/schema.ts";
 import { MAX_CONFIG_BYTES, parseConfig } from "../models/config.ts";
 import { parseModelRef } from "../models/names.ts";
-import { MAX_EXTERNAL_FILES, type UploadPart } from "../models/upload.ts";
+import { MAX_EXTERNAL_FILES, type UploadPart, uploadTooLarge } from "../models/upload.ts";
 import { chunksOf, disconnected, peek, readAll } from "./body.ts";
 
 const PART_NAMES = ["model", "config", "file"];
+/** Room in a body for a config and the headers of every part. */
+const FRAMING_BYTES = 16 << 20;
 const SNIFFED_BYTES = 64;
 /** The tag of `ir_version`, with which every ONNX writer starts. */
 const ONNX_FIRST_BYTE = 0x08;
@@ -23,6 +25,9 @@ const derivationSchema = closedObject({
 
 /** The three forms of `PUT /api/v1/models/{name}`. The two that are not multipart are told apart by their bytes. */
 export async function register(api: ApiContext, name: string, request: FastifyRequest): Promise<Registration> {
+  if (Number(request.headers["content-length"]) > api.limits.maxUploadBytes + FRAMING_BYTES) {
+    throw uploadTooLarge(api.limits.maxUploadBytes);
+  }
   if (request.isMultipart()) return uploadModel(api, name, multipartParts(request));
   const { head, content } = await peek(chunksOf(request.raw), SNIFFED_BYTES);
   if (head.length === 0)
@@ -37,7 +42,7 @@ export async function register(api: ApiContext, name: string, request: FastifyRe
 function isJson(head: Buffer, contentType = ""): boolean {
   if (head[0] === ONNX_FIRST_BYTE) return false;
   const text = head.toString("latin1", 0, SNIFFED_BYTES).replaceAll("\0", "");
-  return /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*'?\{/.test(text) || /\bjson\b/i.test(contentType);
+  return /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*('?\{|\/[/*]|```)/.test(text) || /\bjson\b/i.test(contentType);
 }
 
 async function* multipartParts(request: FastifyRequest): AsyncGenerator<UploadPart> {

@@ -17,6 +17,5 @@ export function modelPaths(prefix: string): string[] {
 
 export function modelRefOf(request: FastifyRequest): ModelRef {
   const { name, version } = request.params as { name: string; version?: string };
-  // An empty version in a path is a slip, such as an unset shell variable, and must not come to mean every version.
-  return toModelRef(name, version === "" ? " " : version);
+  return toModelRef(name, version);
 }

@@ -28,6 +28,12 @@ export function namedValues<Value extends z.ZodType>(key: z.ZodString, value: Va
     .transform((entries) => Object.fromEntries(entries));
 }
 
+/** A list whose length is checked before its items, since each faulty item costs an issue. */
+export function boundedList<Item extends z.ZodType>(item: Item, maxLength: number) {
+  const isShort = (value: unknown) => !Array.isArray(value) || value.length <= maxLength;
+  return z.unknown().refine(isShort, `expected at most ${maxLength} entries`).pipe(z.array(item));
+}
+
 /** A union whose member is picked by the value's form, so that an error speaks of that member alone. */
 export function byForm<Member extends z.ZodType>(pick: (value: unknown) => Member) {
   return z.unknown().transform((value, context): z.output<Member> => {

@@ -22,16 +22,16 @@ export function isVersion(text: string): boolean {
   return /^[1-9]\d*$/.test(text) && Number(text) <= MAX_VERSION;
 }
 
-/** From a name and a version as they appear in a URL or an inference request, where empty means none. */
-export function toModelRef(name: string, version = ""): ModelRef {
-  if (version === "") return { name };
+/** From a version as it appears in a URL or an inference request. */
+export function toModelRef(name: string, version?: string): ModelRef {
+  if (version === undefined) return { name };
   if (!isVersion(version)) throw invalid(`${quote(version)} is not a version: versions are integers from 1`);
   return { name, version: Number(version) };
 }
 
 /** "name" or "name:3". */
 export function parseModelRef(text: string): ModelRef {
-  const [, name = text, version] = /^([^:]*):(.+)$/s.exec(text) ?? [];
+  const [, name = text, version] = /^([^:]*):(.*)$/s.exec(text) ?? [];
   return toModelRef(name, version);
 }
 

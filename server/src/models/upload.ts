@@ -23,12 +23,7 @@ export async function receiveUpload(parts: UploadParts, draft: Draft, maxBytes: 
   async function* withinLimit(content: AsyncIterable<Uint8Array>) {
     for await (const chunk of content) {
       received += chunk.length;
-      if (received > maxBytes) {
-        throw new ServeError(
-          "resource_exhausted",
-          `the upload is larger than the limit of ${maxBytes} bytes (--max-upload-size)`,
-        );
-      }
+      if (received > maxBytes) throw uploadTooLarge(maxBytes);
       yield chunk;
     }
   }
@@ -51,6 +46,13 @@ export async function receiveUpload(parts: UploadParts, draft: Draft, maxBytes: 
   }
   if (!model) throw invalid('the upload has no ONNX file; send it as the part "model"');
   return { files: await placeExternalFiles(model, external), config: config ?? {} };
+}
+
+export function uploadTooLarge(maxBytes: number): ServeError {
+  return new ServeError(
+    "resource_exhausted",
+    `the upload is larger than the limit of ${maxBytes} bytes (--max-upload-size)`,
+  );
 }
 
 /** Pairs the uploaded files with the paths in the ONNX file. A missing one is reported when the network loads. */

@@ -5,9 +5,13 @@ const MAX_PATTERN_LENGTH = 1024;
 
 export const DEVICE_PATTERN = /^(cpu|cuda(:(0|[1-9]\d{0,3}))?)$/;
 
-const device = z.string().regex(DEVICE_PATTERN, {
-  error: ({ input }) => `expected "cpu", "cuda" or "cuda:N", got ${describeValue(input)}`,
-});
+const device = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .regex(DEVICE_PATTERN, {
+    error: ({ input }) => `expected "cpu", "cuda" or "cuda:N", got ${describeValue(input)}`,
+  });
 
 const shape = z.array(z.int().min(1));
 
