@@ -65,9 +65,9 @@ export async function startServer(options: ServerOptions, log: Logger): Promise<
   const http = httpListener(api, log);
   const grpc = grpcListener(api, log);
 
-  async function close(graceMs: number): Promise<void> {
+  async function close(): Promise<void> {
     stop.abort();
-    await Promise.all([http, grpc].map((listener) => drain(listener, graceMs)));
+    await Promise.all([http, grpc].map((listener) => drain(listener, log)));
     await registry.close();
     engine.close();
   }
@@ -77,9 +77,11 @@ export async function startServer(options: ServerOptions, log: Logger): Promise<
     const httpPort = await listen(http, options.host, options.httpPort, "--http-port");
     const grpcPort = await listen(grpc, options.host, options.grpcPort, "--grpc-port");
     await registry.restore(repository);
-    return { httpPort, grpcPort, engine, close: () => close(SHUTDOWN_GRACE_MS) };
+    return { httpPort, grpcPort, engine, close };
   } catch (error) {
-    await close(0);
+    // Calls that are waiting for the start must be refused first, or the listeners would wait for them.
+    await registry.close();
+    await close();
     throw error;
   }
 }
@@ -102,8 +104,11 @@ async function listen(listener: Listener, host: string, port: number, flag: stri
   }
 }
 
-async function drain(listener: Listener, graceMs: number): Promise<void> {
-  const timer = setTimeout(() => listener.abort(), graceMs);
+async function drain(listener: Listener, log: Logger): Promise<void> {
+  const timer = setTimeout(() => {
+    log.warn("connections were cut at the end of the grace period");
+    listener.abort();
+  }, SHUTDOWN_GRACE_MS);
   await listener.close();
   clearTimeout(timer);
 }

@@ -1,6 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { request as httpRequest } from "node:http";
+import { connect } from "node:net";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { json, text } from "node:stream/consumers";
@@ -30,7 +31,7 @@ async function run(flags: string[], variables: Record<string, string> = {}, fold
     child.kill("SIGKILL");
     await ended;
   });
-  const log: { msg: string; http_port: number }[] = [];
+  const log: { msg: string; http_port: number; grpc_port: number }[] = [];
   createInterface(child.stdout).on("line", (line) => log.push(JSON.parse(line)));
   async function logged(message: string) {
     await expect.poll(() => log.map(({ msg }) => msg), { timeout: 60_000 }).toContain(message);
@@ -66,6 +67,20 @@ test.each(["SIGTERM", "SIGINT"] as const)("%s lets a request finish, then exits 
   const [response] = await once(upload.end(model.subarray(100)), "response");
   expect(await json(response)).toMatchObject({ name: "net", version: 1 });
   expect(await server.ended).toEqual({ status: 0, stderr: "" });
+});
+
+test("connections that stay silent do not hold up the exit", async () => {
+  const server = await run([]);
+  const listening = await server.logged("listening");
+  for (const port of [listening?.http_port, listening?.grpc_port]) {
+    const socket = connect({ port: Number(port), host: "127.0.0.1", allowHalfOpen: true }).on("error", () => {});
+    onTestFinished(() => void socket.destroy());
+    await once(socket, "connect");
+  }
+  await curl(await server.modelsUrl());
+  server.child.kill();
+  expect(await server.ended).toEqual({ status: 0, stderr: "" });
+  expect(server.log.at(-1)?.msg).toBe("shutting down");
 });
 
 test("after a kill in mid-upload, the next start has the acknowledged version and no leftovers", async () => {

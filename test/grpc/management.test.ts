@@ -125,6 +125,22 @@ test("a cancelled upload is not registered, even when all of the file has arrive
   expect(await filesUnder(server.store)).toEqual(["store.json"]);
 });
 
+test("a call in flight at shutdown is finished", async () => {
+  const server = await serve();
+  const { stream, reply } = server.grpc.openUpload(rpc.uploadModel);
+  const [first, ...rest] = chunks(MODEL);
+  for (const message of [header(), first]) stream.write(message);
+  await expect.poll(() => filesUnder(server.store), { timeout: 30_000 }).toHaveLength(2);
+  const stopped = server.stop();
+  await expect
+    .poll(() => server.grpc.unary(rpc.listModels, {}).catch(({ code }) => code), { timeout: 30_000 })
+    .toBe(status.UNAVAILABLE);
+  for (const message of rest) stream.write(message);
+  stream.end();
+  expect((await reply).created).toBe(true);
+  await stopped;
+});
+
 test("capabilities", async () => {
   const { grpc } = await serve();
   const { algorithms, usingCudnn } = await grpc.unary(ServerService.method.getCapabilities, {});

@@ -1,20 +1,22 @@
-import { isIPv6 } from "node:net";
+import { once } from "node:events";
+import { type AddressInfo, createServer } from "node:net";
 import { promisify } from "node:util";
 import { type DescFile, type DescService, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
-import { Server, ServerCredentials, setLogger } from "@grpc/grpc-js";
+import { Server, ServerCredentials } from "@grpc/grpc-js";
 import { ReflectionService } from "@grpc/reflection";
 import type { Logger } from "pino";
 import type { ApiContext } from "../api/context.ts";
-import type { Listener } from "../api/listener.ts";
+import { type Listener, trackSockets } from "../api/listener.ts";
 import { addService } from "./adapter.ts";
 import { healthService } from "./health-service.ts";
 import { inferenceService } from "./inference-service.ts";
 import { modelService, serverService } from "./management-services.ts";
 
+/** For the peer to read the last replies, once the server has ended its side of a connection. */
+const LINGER_MS = 1000;
+
 export function grpcListener(api: ApiContext, log: Logger): Listener {
-  // By default the library writes plain text to stderr, and repeats there what it also reports as an error.
-  setLogger({ error: (...parts: unknown[]) => log.debug({ grpc: parts.join(" ") }, "grpc-js") });
   const server = new Server({
     "grpc.max_receive_message_length": api.limits.maxRequestBytes,
     "grpc.enable_channelz": 0,
@@ -28,15 +30,28 @@ export function grpcListener(api: ApiContext, log: Logger): Listener {
   );
   for (const implementation of implementations) addService(server, implementation, log);
   reflectionOf(implementations.map(({ service }) => service)).addToServer(server);
+
+  // The sockets are ours, because the library waits without end for a peer that never closes its side.
+  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  const tcp = createServer({ noDelay: true }, (socket) => {
+    socket.once("finish", () => setTimeout(() => socket.destroy(), LINGER_MS).unref());
+    injector.injectConnection(socket);
+  });
+  const sockets = trackSockets(tcp);
   return {
-    listen: (host, port) =>
-      promisify(server.bindAsync).call(
-        server,
-        `${isIPv6(host) ? `[${host}]` : host}:${port}`,
-        ServerCredentials.createInsecure(),
-      ),
-    close: () => promisify(server.tryShutdown).call(server),
-    abort: () => server.forceShutdown(),
+    async listen(host, port) {
+      await once(tcp.listen({ host, port }), "listening");
+      tcp.on("error", (err) => log.error({ err }, "a gRPC connection could not be accepted"));
+      return (tcp.address() as AddressInfo).port;
+    },
+    async close() {
+      const closed = new Promise((resolve) => tcp.close(resolve));
+      await Promise.all([closed, promisify(server.tryShutdown).call(server)]);
+    },
+    abort() {
+      server.forceShutdown();
+      for (const socket of sockets) socket.destroy();
+    },
   };
 }
 

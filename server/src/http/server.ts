@@ -3,7 +3,7 @@ import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest }
 import type { Logger } from "pino";
 import { logCall, REQUEST_ID_HEADER, requestIdFrom, STATUSES } from "../api/calls.ts";
 import type { ApiContext } from "../api/context.ts";
-import type { Listener } from "../api/listener.ts";
+import { type Listener, trackSockets } from "../api/listener.ts";
 import { notImplemented } from "../api/parameters.ts";
 import { invalid, ServeError, toServeError } from "../common/errors.ts";
 import { quote } from "../common/wording.ts";
@@ -14,17 +14,28 @@ import { FREQUENT } from "./routing.ts";
 
 /** For receiving one request. Long enough for the largest upload on a slow link, yet a stalled one ends. */
 const REQUEST_TIMEOUT_MS = 60 * 60 * 1000;
+const IDLE_CHECK_MS = 250;
 /** Above any valid name, so that a long one is refused as a name and not as an unknown route. */
 const MAX_PATH_PARAMETER_LENGTH = 4096;
 
 export function httpListener(api: ApiContext, log: Logger): Listener {
   const app = buildApp(api, log);
+  const sockets = trackSockets(app.server);
+  // Node counts a connection as idle only after its first request, and looks for idle ones only once.
+  const closeIdle = () => {
+    app.server.closeIdleConnections();
+    for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+  };
   return {
     async listen(host, port) {
       await app.listen({ host, port });
       return (app.server.address() as AddressInfo).port;
     },
-    close: () => app.close(),
+    async close() {
+      const timer = setInterval(closeIdle, IDLE_CHECK_MS);
+      await app.close();
+      clearInterval(timer);
+    },
     abort: () => app.server.closeAllConnections(),
   };
 }
@@ -65,7 +76,6 @@ function buildApp(api: ApiContext, log: Logger): FastifyInstance {
   });
 
   app.addHook("onSend", (request, reply, _payload, done) => {
-    // Shutdown waits for open connections, and a client keeps an idle one open unless it is told.
     if (api.stopping.aborted) reply.header("connection", "close");
     logCall(log, {
       id: request.id,
