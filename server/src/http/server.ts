@@ -1,4 +1,5 @@
-import type { AddressInfo } from "node:net";
+import type { Server, ServerResponse } from "node:http";
+import type { AddressInfo, Socket } from "node:net";
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import type { Logger } from "pino";
 import { logCall, REQUEST_ID_HEADER, requestIdFrom, STATUSES } from "../api/calls.ts";
@@ -20,23 +21,28 @@ const MAX_PATH_PARAMETER_LENGTH = 4096;
 
 export function httpListener(api: ApiContext, log: Logger): Listener {
   const app = buildApp(api, log);
-  const sockets = trackSockets(app.server);
-  // Node counts a connection as idle only after its first request, and looks for idle ones only once.
-  const closeIdle = () => {
-    app.server.closeIdleConnections();
-    for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
-  };
+  app.server.closeIdleConnections = idleCloser(app.server);
   return {
     async listen(host, port) {
       await app.listen({ host, port });
       return (app.server.address() as AddressInfo).port;
     },
     async close() {
-      const timer = setInterval(closeIdle, IDLE_CHECK_MS);
+      const timer = setInterval(() => app.server.closeIdleConnections(), IDLE_CHECK_MS);
       await app.close();
       clearInterval(timer);
     },
     abort: () => app.server.closeAllConnections(),
+  };
+}
+
+/** Node's own, which closing calls, cuts a reply that is still being sent, and spares a connection that never spoke. */
+function idleCloser(server: Server): () => void {
+  const sockets = trackSockets(server);
+  const lastReplies = new WeakMap<Socket, ServerResponse>();
+  server.on("request", (request, response) => lastReplies.set(request.socket, response));
+  return () => {
+    for (const socket of sockets) if (lastReplies.get(socket)?.writableFinished ?? true) socket.destroy();
   };
 }
 
@@ -92,8 +98,7 @@ function buildApp(api: ApiContext, log: Logger): FastifyInstance {
   app.setNotFoundHandler((request, reply) => {
     const [url] = request.url.split("?");
     const allowed = ["GET", "POST", "PUT", "DELETE"].filter((method) => app.findRoute({ method, url }));
-    if (allowed.length === 0)
-      return fail(request, reply, new ServeError("not_found", `there is no route ${quote(url)}`));
+    if (allowed.length === 0) throw new ServeError("not_found", `there is no route ${quote(url)}`);
     const error = new ServeError("unimplemented", `${quote(url)} takes ${allowed.join(" or ")}, not ${request.method}`);
     return fail(request, reply.header("allow", allowed.join(", ")), error, 405);
   });
