@@ -1,7 +1,7 @@
 import { readdir, readlink } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { type Harness, serve } from "../support/harness.ts";
-import { convNet, image, oracleFor } from "../support/models.ts";
+import { convNet, convNetWithExternalData, image, oracleFor } from "../support/models.ts";
 import { disagreement, NETWORK_TOLERANCE } from "../support/oracle.ts";
 
 const ALGORITHMS = ["direct", "smm", "gemm", "implicit_gemm", "implicit_precomp_gemm", "winograd"];
@@ -81,21 +81,30 @@ test("deleting the serving version under traffic fails no request", async () => 
 
 test.runIf(process.platform === "linux")("old versions give back their memory and their files", async () => {
   const server = await serve();
-  await server.put("net", convNet({ channels: 512 }));
+  const { model, weights } = convNetWithExternalData("weights.bin", { channels: 512 });
+  let uploads = 0;
   const swap = async (count: number) => {
     for (let i = 0; i < count; i++) {
-      expect((await server.put("net", { from: "net", config: configFor(i) })).status).toBe(201);
+      // Versions of one file share their packed weights, which would hide a leak.
+      weights.writeFloatLE(uploads++);
+      const config = JSON.stringify(configFor(i));
+      const reply = await server.putForm("net", [
+        ["model", model],
+        ["file", weights, "weights.bin"],
+        ["config", config],
+      ]);
+      expect(reply.status).toBe(201);
       await server.predict("net", image(1));
     }
     // What JavaScript has yet to collect is not the engine's.
     const { rss, heapTotal, arrayBuffers } = process.memoryUsage();
     return rss - heapTotal - arrayBuffers;
   };
-  const warm = await swap(12);
+  const warm = await swap(6);
   const [weightBytes] = await server.metric("swapserve_model_memory_bytes");
   expect(weightBytes).toBeGreaterThan(16e6);
-  // Were they kept, 36 versions would take 36 times the weights.
-  expect((await swap(36)) - warm).toBeLessThan(6 * 18e6);
+  // Were they kept, 18 versions would take at least 18 times the weights.
+  expect((await swap(18)) - warm).toBeLessThan(9 * weights.length);
 
   await server.http("DELETE", "/api/v1/models/net");
   const open = await Promise.all(
