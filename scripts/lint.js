@@ -11,6 +11,9 @@ import { pythonEnvironment } from "./python.js";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
+/** Clang refuses them, and they change only the code that is generated. */
+const GCC_ONLY_FLAGS = / -m(move|store)-max=\d+/g;
+
 const env = pythonEnvironment("lint");
 env.PATH = [resolve("node_modules", ".bin"), env.PATH].join(delimiter);
 
@@ -21,7 +24,7 @@ function cppFiles() {
 
 /** A kernel file is compiled once for each instruction set. Its last entry, the widest, stands for them all. */
 function tidyCommands() {
-  const entries = JSON.parse(readFileSync(join("build", "compile_commands.json"), "utf8"));
+  const entries = JSON.parse(readFileSync(join("build", "compile_commands.json"), "utf8").replace(GCC_ONLY_FLAGS, ""));
   const byFile = new Map(entries.map((entry) => [entry.file, entry]));
   const folder = join(".cache", "clang-tidy");
   mkdirSync(folder, { recursive: true });
