@@ -21,7 +21,7 @@ export interface LoadedNetwork extends AsyncDisposable {
   readonly flops: number;
   /** Times the whole of `predict`. */
   readonly side: Side;
-  /** Reads the executor's own timers, which leave out the copies in and out. */
+  /** Reads the executor's own timers, without the changes of layout at the model's edges. */
   readonly layersSide: Side;
 }
 
@@ -47,7 +47,8 @@ export async function openEngine({ threads, instructionSet }: Settings) {
     const tensor = { dtype: "float32" as const, shape: input.shape, bytes: bytesOf(input.values) };
     const inputs = new Map([[network.inputs[0].name, tensor]]);
     const predict = () => network.predict(inputs);
-    const layerSeconds = async () => sum((await predict()).usage.map(({ seconds }) => seconds));
+    const layerSeconds = async () =>
+      sum((await predict()).usage.map(({ op, seconds }) => (op === "layout" ? 0 : seconds)));
 
     const { outputs, usage } = await predict();
     const [output] = outputs.values();

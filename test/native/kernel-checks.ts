@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { indices, sum } from "../../server/src/common/lists.ts";
 import type { Tensor } from "../../server/src/common/tensor.ts";
 import type { Engine } from "../../server/src/engine/engine.ts";
-import { errorOf, runOnce, valuesOf } from "../support/network.ts";
+import { errorOf, load, runOnce, valuesOf } from "../support/network.ts";
 import { type AttributeValue, int64s, ModelBuilder, randomTensor, tensor } from "../support/onnx.ts";
 import { FAMILIES, type Layer, modelOf, referenceOf } from "./convolution-cases.ts";
 
@@ -29,11 +29,9 @@ function takesWinograd({ axes, groups }: Layer): boolean {
   );
 }
 
-/** Returns the forms that the algorithms took. */
-async function checkLayer(engines: readonly Engine[], layer: Layer): Promise<(string | undefined)[]> {
+async function checkLayer(engines: readonly Engine[], layer: Layer): Promise<void> {
   const { model, inputs } = modelOf(layer);
   const { values, magnitude } = referenceOf(layer);
-  const variants = [];
   for (const engine of engines) {
     for (const algorithm of engine.algorithmsOf("conv")) {
       const run = runOnce(model, inputs, {
@@ -54,32 +52,34 @@ async function checkLayer(engines: readonly Engine[], layer: Layer): Promise<(st
         error <= TOLERANCES[layer.dtype],
         `${algorithm} on ${engine.instructionSet} with ${engine.threads} threads is off by ${error}`,
       );
-      variants.push(ran?.variant);
     }
   }
-  return variants;
 }
 
-// Which tile a shape gets depends on the machine, so ever larger layers are tried until each has had its turn.
-const everyWinogradTile: Check = async (engines) => {
+// Which form a shape gets depends on the machine, so ever larger layers are looked at until each has had its turn.
+const everyWinogradForm: Check = async (engines) => {
+  const sizes = [2, 4, 7, 11, 17, 23, 35, 47, 95].flatMap((output) =>
+    [19, 35, 67, 131].map((channels) => ({ output, channels })),
+  );
   for (const engine of engines) {
-    const unseen = new Set(["F(2,3)", "F(4,3)", "F(6,3)"]);
-    for (const [batch, output, channels] of [
-      [1, 2, 67],
-      [1, 7, 19],
-      [1, 11, 35],
-      [2, 15, 19],
-      [2, 23, 35],
-      [3, 35, 35],
-      [3, 47, 51],
-    ]) {
-      if (unseen.size === 0) break;
+    const unseen = new Set<string | undefined>(["F(2,3)", "F(4,3)", "F(6,3)", "F(4,3) on plain filters"]);
+    for (const { output, channels } of sizes) {
       const axis = { output, kernel: 3, stride: 1, dilation: 1, before: 1, after: 1 };
-      const shape = { batch, groups: 1, inputs: channels, outputs: channels + 3, axes: [axis, axis] };
+      const shape = {
+        batch: output === 2 ? 12 : 2,
+        groups: 1,
+        inputs: channels,
+        outputs: channels + 3,
+        axes: [axis, axis],
+      };
       const layer: Layer = { ...shape, dtype: "float32", residual: true, activation: "Relu", embedded: false, seed: 1 };
-      for (const variant of await checkLayer([engine], layer)) unseen.delete(variant ?? "");
+      const network = await load(modelOf(layer).model, { engine, config: { algorithms: { conv2d: "winograd" } } });
+      await network.close();
+      if (unseen.delete(network.layers.find(({ name }) => name === "layer")?.variant))
+        await checkLayer([engine], layer);
+      if (unseen.size === 0) break;
     }
-    assert.deepEqual([...unseen], []);
+    assert.deepEqual([...unseen], [], `forms that ${engine.instructionSet} never took`);
   }
 };
 
@@ -207,10 +207,10 @@ export const KERNEL_CHECKS: Record<string, Check> = {
   ...Object.fromEntries(
     Object.entries(FAMILIES).map(([family, layers]): [string, Check] => [
       `every convolution algorithm on ${family}`,
-      (engines, cases) => forAll(layers, cases, async (layer) => void (await checkLayer(engines, layer))),
+      (engines, cases) => forAll(layers, cases, (layer) => checkLayer(engines, layer)),
     ]),
   ),
-  "every size of Winograd tile": everyWinogradTile,
+  "every form of Winograd": everyWinogradForm,
   "matrix products": matrixProducts,
   "softmax, normalization and sums": rowKernels,
   pools,

@@ -17,21 +17,24 @@ const view = (offset: number, shape: number[], strides: number[]): ViewSpec => (
 const transposition: StepSpec = {
   kernel: "copy",
   algorithm: "direct",
-  inputs: { x: view(0, [3, 2], [1, 3]) },
+  inputs: { x: { ...view(0, [3, 2], [1, 3]), input: 0 } },
   outputs: { y: view(16, [3, 2], [2, 1]) },
   attributes: {},
 };
 
 function planWith(step: Partial<StepSpec>, plan: Partial<PlanSpec> = {}): PlanSpec {
-  const ends = { inputs: [{ offset: 0, bytes: 24 }], outputs: [{ offset: 64, bytes: 24 }] };
-  return { arenaBytes: 128, constants: [], ...ends, steps: [{ ...transposition, ...step }], ...plan };
+  const ends = { inputBytes: [24], outputs: [{ offset: 64, bytes: 24 }] };
+  return { arenaBytes: 128, constants: [], timers: [0], ...ends, steps: [{ ...transposition, ...step }], ...plan };
 }
 
 test("a sound plan runs, and times its step", async () => {
   const program = await engine.prepare(planWith({}));
-  const { outputs, stepSeconds } = await engine.run(program, [tensor([6], [1, 2, 3, 4, 5, 6]).bytes]);
-  expect(valuesOf({ dtype: "float32", shape: [6], bytes: outputs[0] })).toEqual([1, 4, 2, 5, 3, 6]);
-  expect(stepSeconds[0]).toBeGreaterThan(0);
+  for (const misalignment of [0, 1, 4]) {
+    const message = new Uint8Array([...new Uint8Array(misalignment), ...tensor([6], [1, 2, 3, 4, 5, 6]).bytes]);
+    const { outputs, stepSeconds } = await engine.run(program, [message.subarray(misalignment)]);
+    expect(valuesOf({ dtype: "float32", shape: [6], bytes: outputs[0] })).toEqual([1, 4, 2, 5, 3, 6]);
+    expect(stepSeconds[0]).toBeGreaterThan(0);
+  }
   await expect(engine.run(program, [new Uint8Array(28)])).rejects.toThrow("the tensors of a run do not fit");
   engine.release(program);
   await expect(engine.run(program, [new Uint8Array(24)])).rejects.toThrow("no such program");
@@ -42,6 +45,8 @@ const constants = [{ key: "k", dtype: "float32", count: 6, bytes: new Uint8Array
 test.each<[string, PlanSpec]>([
   ["a view leaves its memory", planWith({ outputs: { y: view(27, [3, 2], [2, 1]) } })],
   ["a view leaves its memory", planWith({ inputs: { x: view(1, [3, 2], [-1, 3]) } })],
+  ["a view leaves its memory", planWith({ inputs: { x: { ...view(1, [3, 2], [2, 1]), input: 0 } } })],
+  ["a view names no input", planWith({ inputs: { x: { ...view(0, [3, 2], [2, 1]), input: 1 } } })],
   ["a size overflows", planWith({ inputs: { x: view(0, [2 ** 40, 2 ** 40], [0, 0]) } })],
   ["elementwise operands differ in shape", planWith({ inputs: { x: view(0, [2, 3], [3, 1]) } })],
   ["a view names no constant", planWith({ inputs: { x: { ...view(0, [3, 2], [2, 1]), constant: 0 } } })],

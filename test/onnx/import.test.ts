@@ -203,7 +203,7 @@ describe("weights", () => {
     );
     const cut = { external: { "w.bin": weights.bytes.subarray(1) } };
     expect(await refusal(external({ location: "w.bin" }), cut)).toContain(
-      "its 6912 bytes at offset 0 lie outside its data file, which has 6911",
+      'its 6912 bytes at offset 0 lie outside its data file "w.bin", which has 6911',
     );
     expect(await refusal(storedAs({ rawData: weights.bytes.subarray(4) }))).toContain(
       "it has 6908 bytes, but float32 [64, 3, 3, 3] takes 6912",

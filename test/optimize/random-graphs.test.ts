@@ -214,6 +214,8 @@ function randomGraph(seed: number) {
 }
 
 const engines = instructionSets().map((instructionSet) => testEngine({ instructionSet, threads: 2 }));
+// With caches this small, even these images are cut into bands.
+engines.push(...[1000, 4000, 16_000].map((cacheBytes) => Object.assign(testEngine(), { cacheBytes })));
 
 test("random graphs agree with ONNX Runtime", { timeout: CASES * 300 }, async () => {
   const property = fc.asyncProperty(fc.noBias(fc.nat()), async (seed) => {

@@ -43,7 +43,6 @@ test.each([
   expect(
     layOutArena(
       stepsBehind([output.storage], () => true),
-      [input],
       [output],
     ).bytes,
   ).toBe(buffers * 4096);

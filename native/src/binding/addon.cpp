@@ -33,7 +33,10 @@ void evaluate_now(const Napi::CallbackInfo& info) {
 
 Napi::Value evaluate(const Napi::CallbackInfo& info) {
   return guarded(info.Env(), [&] {
-    return run_on_libuv_pool(info, {evaluation(info), [](Napi::Env env) { return env.Undefined(); }});
+    Task task;
+    task.work = evaluation(info);
+    task.finish = [](Napi::Env env) { return env.Undefined(); };
+    return run_on_libuv_pool(info, std::move(task));
   });
 }
 

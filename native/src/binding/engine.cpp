@@ -28,6 +28,7 @@ Napi::Function Engine::define(Napi::Env env) {
   return DefineClass(env, "Engine",
                      {
                          InstanceMethod<&Engine::call<&Engine::algorithms>>("algorithms"),
+                         InstanceMethod<&Engine::call<&Engine::cache_bytes>>("cacheBytes"),
                          InstanceMethod<&Engine::call<&Engine::assess>>("assess"),
                          InstanceMethod<&Engine::call<&Engine::prepare>>("prepare"),
                          InstanceMethod<&Engine::call<&Engine::run>>("run"),
@@ -54,6 +55,10 @@ Napi::Value Engine::algorithms(const Napi::CallbackInfo& info) {
     rows.Set(rows.Length(), row);
   }
   return rows;
+}
+
+Napi::Value Engine::cache_bytes(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), static_cast<double>(backend_->cache_bytes()));
 }
 
 Napi::Value Engine::assess(const Napi::CallbackInfo& info) {

@@ -23,6 +23,7 @@ class Engine final : public Napi::ObjectWrap<Engine> {
   Napi::Value call(const Napi::CallbackInfo& info);
 
   Napi::Value algorithms(const Napi::CallbackInfo& info);
+  Napi::Value cache_bytes(const Napi::CallbackInfo& info);
   Napi::Value assess(const Napi::CallbackInfo& info);
   Napi::Value prepare(const Napi::CallbackInfo& info);
   Napi::Value run(const Napi::CallbackInfo& info);

@@ -64,8 +64,13 @@ std::shared_ptr<const Constant> read_constant(Napi::Value value) {
 
 View read_view(Napi::Value value, const Constants* constants) {
   const Napi::Object object = read_object(value);
-  View view{read_dtype(object.Get("dtype")), read_index(object.Get("offset")),
-            read_list(object.Get("shape"), read_index), read_list(object.Get("strides"), read_index), nullptr};
+  View view{read_dtype(object.Get("dtype")),
+            read_index(object.Get("offset")),
+            read_list(object.Get("shape"), read_index),
+            read_list(object.Get("strides"), read_index),
+            nullptr,
+            std::nullopt};
+  if (!object.Get("input").IsUndefined()) view.input = read_index(object.Get("input"));
   if (constants != nullptr && !object.Get("constant").IsUndefined()) {
     const Index index = read_index(object.Get("constant"));
     require(0 <= index && index < std::ssize(*constants), "a view names no constant");
@@ -106,7 +111,7 @@ Range read_range(Napi::Value value) {
 Plan read_plan(Napi::Value value) {
   const Napi::Object object = read_object(value);
   const Constants constants = read_list(object.Get("constants"), read_constant);
-  return {read_index(object.Get("arenaBytes")), read_list(object.Get("inputs"), read_range),
+  return {read_index(object.Get("arenaBytes")), read_list(object.Get("inputBytes"), read_index),
           read_list(object.Get("outputs"), read_range),
           read_list(object.Get("steps"), [&](Napi::Value step) { return read_step(step, &constants); })};
 }

@@ -58,6 +58,8 @@ class Backend {
   // Looks at shapes and attributes only.
   virtual Assessment assess(const Step& step) const = 0;
   virtual std::unique_ptr<Program> prepare(const Plan& plan) const = 0;
+  // How much data stays close to the threads from one step to the next.
+  virtual Index cache_bytes() const = 0;
   // float32 operations per second. Counts as a run.
   virtual double measure_peak() const = 0;
 };

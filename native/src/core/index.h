@@ -25,6 +25,7 @@ struct Range {
   Index end = 0;
 
   constexpr Index size() const { return end - begin; }
+  constexpr bool contains(Index index) const { return begin <= index && index < end; }
   constexpr bool operator==(const Range&) const = default;
 };
 

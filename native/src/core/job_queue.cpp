@@ -1,5 +1,6 @@
 #include "core/job_queue.h"
 
+#include <chrono>
 #include <utility>
 
 namespace swapserve {
@@ -19,22 +20,22 @@ void JobQueue::post(std::function<void()> job) {
   {
     const std::lock_guard lock(mutex_);
     jobs_.push_back(std::move(job));
+    waiting_ = true;
   }
   posted_.notify_one();
 }
 
-bool JobQueue::has_waiting_jobs() {
-  const std::lock_guard lock(mutex_);
-  return !jobs_.empty();
-}
-
 void JobQueue::serve() {
   for (;;) {
+    // Under load the next job comes sooner than a sleeping thread would wake.
+    const auto deadline = std::chrono::steady_clock::now() + std::chrono::microseconds(400);
+    while (!has_waiting_jobs() && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
     std::unique_lock lock(mutex_);
     posted_.wait(lock, [this] { return closing_ || !jobs_.empty(); });
     if (jobs_.empty()) return;
     const std::function<void()> job = std::move(jobs_.front());
     jobs_.pop_front();
+    waiting_ = !jobs_.empty();
     lock.unlock();
     job();
   }

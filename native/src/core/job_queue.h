@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <deque>
 #include <functional>
@@ -18,7 +19,7 @@ class JobQueue {
 
   // The job must not throw.
   void post(std::function<void()> job);
-  bool has_waiting_jobs();
+  bool has_waiting_jobs() const { return waiting_; }
 
  private:
   void serve();
@@ -26,6 +27,7 @@ class JobQueue {
   std::mutex mutex_;
   std::condition_variable posted_;
   std::deque<std::function<void()>> jobs_;
+  std::atomic<bool> waiting_ = false;
   bool closing_ = false;
   std::thread thread_;
 };

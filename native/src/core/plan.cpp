@@ -19,7 +19,15 @@ Index to_index(double value) {
   return static_cast<Index>(value);
 }
 
-void validate_view(const View& view, Index arena_bytes) {
+Index capacity_of(const View& view, const Plan& plan) {
+  if (view.constant) return view.constant->count;
+  if (!view.input) return plan.arena_bytes / size_of(view.dtype);
+  require(*view.input < plan.input_bytes.size(), "a view names no input");
+  return plan.input_bytes[*view.input] / size_of(view.dtype);
+}
+
+void validate_view(const View& view, const Plan& plan) {
+  const Index capacity = capacity_of(view, plan);
   require(view.shape.size() == view.strides.size() && view.shape.size() <= kMaxRank, "a view's rank is wrong");
   for (const Index size : view.shape) require(size >= 0, "a view has a negative size");
   if (view.constant) require(view.dtype == view.constant->loaded_type(), "a view and its constant differ in type");
@@ -31,7 +39,6 @@ void validate_view(const View& view, Index arena_bytes) {
     const Index reach = checked_product(view.shape[axis] - 1, view.strides[axis]);
     (reach < 0 ? lowest : highest) += reach;
   }
-  const Index capacity = view.constant ? view.constant->count : arena_bytes / size_of(view.dtype);
   require(lowest >= 0 && highest < capacity, "a view leaves its memory");
 }
 
@@ -82,16 +89,15 @@ const std::string& Step::word(const char* name) const { return lookup(words, nam
 
 void Plan::validate() const {
   require(arena_bytes >= 0, "the arena has a negative size");
-  for (const auto* ranges : {&inputs, &outputs}) {
-    for (const Range& range : *ranges) {
-      require(0 <= range.begin && range.begin <= range.end && range.end <= arena_bytes, "a tensor leaves the arena");
-    }
+  for (const Index bytes : input_bytes) require(bytes >= 0, "an input has a negative size");
+  for (const Range& range : outputs) {
+    require(0 <= range.begin && range.begin <= range.end && range.end <= arena_bytes, "a tensor leaves the arena");
   }
   for (const Step& step : steps) {
-    for (const auto& [name, view] : step.inputs) validate_view(view, arena_bytes);
+    for (const auto& [name, view] : step.inputs) validate_view(view, *this);
     for (const auto& [name, view] : step.outputs) {
-      validate_view(view, arena_bytes);
-      require(!view.constant, "a step writes to a constant");
+      validate_view(view, *this);
+      require(!view.constant && !view.input, "a step writes to a constant or an input");
       require(view.count() > 0, "a step has an empty output");
     }
   }

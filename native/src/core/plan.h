@@ -2,6 +2,7 @@
 
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -11,13 +12,15 @@
 
 namespace swapserve {
 
-// A strided window on the plan's arena or on a constant. Offset and strides count elements.
+// A strided window on a constant, on one of the plan's inputs, or else on its arena.
+// Offset and strides count elements.
 struct View {
   DType dtype = DType::float32;
   Index offset = 0;
   std::vector<Index> shape;
   std::vector<Index> strides;
   std::shared_ptr<const Constant> constant;
+  std::optional<std::size_t> input;
 
   Index count() const;
   // Requires `rank` axes, of which the last is contiguous.
@@ -44,12 +47,11 @@ struct Step {
   const std::string& word(const char* name) const;
 };
 
-// A whole network at one set of input shapes. Inputs are copied into the arena, the steps run in order, and outputs
-// are copied out.
+// A whole network at one set of input shapes. The steps run in order, and the outputs are then copied out.
 struct Plan {
   Index arena_bytes = 0;
+  std::vector<Index> input_bytes;
   // Byte ranges of the arena.
-  std::vector<Range> inputs;
   std::vector<Range> outputs;
   std::vector<Step> steps;
 

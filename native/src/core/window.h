@@ -81,6 +81,10 @@ struct Window {
   void advance(Pixel& pixel) const {
     if (++pixel.x < x.output) return;
     pixel.x = 0;
+    advance_line(pixel);
+  }
+
+  void advance_line(Pixel& pixel) const {
     if (++pixel.y < y.output) return;
     pixel.y = 0;
     if (++pixel.z < z.output) return;

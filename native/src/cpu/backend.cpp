@@ -52,6 +52,8 @@ class CpuBackend final : public Backend {
     return std::make_unique<CpuProgram>(plan, chosen, device_);
   }
 
+  Index cache_bytes() const override { return device_->machine.l2_bytes * device_->machine.threads; }
+
   double measure_peak() const override {
     constexpr int kTrials = 10;
     double best = 0;

@@ -21,7 +21,8 @@ struct Machine {
 
 // What a kernel is lent for one call.
 struct Context {
-  std::byte* arena;
+  // The arena, and then each input.
+  const std::byte* const* memories;
   std::byte* scratch;
   ThreadPool& threads;
 };
@@ -30,18 +31,20 @@ struct Context {
 class Operand {
  public:
   Operand() = default;
-  Operand(std::byte* constant, Index byte_offset) : constant_(constant), byte_offset_(byte_offset), bound_(true) {}
+  Operand(const std::byte* constant, Index byte_offset) : constant_(constant), byte_offset_(byte_offset) {}
+  Operand(std::size_t memory, Index byte_offset) : memory_(memory), byte_offset_(byte_offset) {}
 
+  // A valid plan writes only to its arena.
   template <typename T>
   T* data(const Context& context) const {
-    if (!bound_) return nullptr;
-    return reinterpret_cast<T*>((constant_ != nullptr ? constant_ : context.arena) + byte_offset_);
+    const std::byte* start = memory_ ? context.memories[*memory_] : constant_;
+    return reinterpret_cast<T*>(const_cast<std::byte*>(start + byte_offset_));
   }
 
  private:
-  std::byte* constant_ = nullptr;
+  const std::byte* constant_ = nullptr;
+  std::optional<std::size_t> memory_;
   Index byte_offset_ = 0;
-  bool bound_ = false;
 };
 
 // Scratch memory that a kernel has reserved. It starts on a cache line and holds rubbish at each call.
@@ -66,7 +69,7 @@ class Preparation {
 
   Operand bind(const View& view) {
     const Index byte_offset = view.offset * size_of(view.dtype);
-    if (!view.constant) return {nullptr, byte_offset};
+    if (!view.constant) return {view.input ? *view.input + 1 : 0, byte_offset};
     return {shared(view.constant->key, [&] { return view.constant->load(); }).data(), byte_offset};
   }
 

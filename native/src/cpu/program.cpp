@@ -22,6 +22,14 @@ class BusyScope {
   ThreadPool& threads_;
 };
 
+void copy(ThreadPool& threads, const std::byte* source, std::span<std::byte> target) {
+  constexpr Index kPiece = 32 << 10;
+  const Index size = std::ssize(target);
+  threads.for_each(ceil_div(size, kPiece), [&](Index piece, int) {
+    std::copy_n(source + piece * kPiece, std::min(kPiece, size - piece * kPiece), target.data() + piece * kPiece);
+  });
+}
+
 template <typename Byte>
 void require_fit(const std::vector<std::span<Byte>>& tensors, const std::vector<Range>& ranges) {
   const auto fits = [](std::span<Byte> tensor, Range range) { return std::ssize(tensor) == range.size(); };
@@ -31,16 +39,17 @@ void require_fit(const std::vector<std::span<Byte>>& tensors, const std::vector<
 }  // namespace
 
 CpuProgram::CpuProgram(const Plan& plan, AlgorithmTable algorithms, std::shared_ptr<Device> device)
-    : device_(std::move(device)),
-      inputs_(plan.inputs),
-      outputs_(plan.outputs),
-      arena_bytes_(round_up(plan.arena_bytes, kCacheLine)),
-      workspace_bytes_(arena_bytes_) {
+    : device_(std::move(device)), outputs_(plan.outputs), scratch_offset_(round_up(plan.arena_bytes, kCacheLine)) {
   plan.validate();
+  for (const Index bytes : plan.input_bytes) {
+    inputs_.push_back({scratch_offset_, scratch_offset_ + bytes});
+    scratch_offset_ += round_up(bytes, kCacheLine);
+  }
+  workspace_bytes_ = scratch_offset_;
   for (std::size_t step = 0; step < plan.steps.size(); ++step) {
     step_scratch_bytes_ = 0;
     kernels_.push_back(algorithms[step]->prepare(plan.steps[step], *this));
-    workspace_bytes_ = std::max(workspace_bytes_, arena_bytes_ + step_scratch_bytes_);
+    workspace_bytes_ = std::max(workspace_bytes_, scratch_offset_ + step_scratch_bytes_);
   }
   device_->workspace.add_need(workspace_bytes_);
 }
@@ -71,18 +80,24 @@ void CpuProgram::run(const Run& run) const {
   require_fit(run.outputs, outputs_);
   require(run.step_seconds.size() == kernels_.size(), "the timers of a run do not fit");
   device_->workspace.borrow(workspace_bytes_, [&](std::byte* arena) {
-    for (std::size_t i = 0; i < inputs_.size(); ++i) std::ranges::copy(run.inputs[i], arena + inputs_[i].begin);
-    run_steps(run, arena);
-    for (std::size_t i = 0; i < outputs_.size(); ++i) {
-      std::copy_n(arena + outputs_[i].begin, outputs_[i].size(), run.outputs[i].data());
-    }
+    const BusyScope busy(device_->threads);
+    std::vector<const std::byte*> memories{arena};
+    for (std::size_t i = 0; i < inputs_.size(); ++i)
+      memories.push_back(aligned(run.inputs[i], arena + inputs_[i].begin));
+    run_steps(run, {memories.data(), arena + scratch_offset_, device_->threads});
+    for (std::size_t i = 0; i < outputs_.size(); ++i) copy(device_->threads, arena + outputs_[i].begin, run.outputs[i]);
   });
 }
 
-void CpuProgram::run_steps(const Run& run, std::byte* arena) const {
+// A tensor inside a message may start at any byte.
+const std::byte* CpuProgram::aligned(std::span<const std::byte> input, std::byte* staging) const {
+  if (reinterpret_cast<std::uintptr_t>(input.data()) % alignof(double) == 0) return input.data();
+  copy(device_->threads, input.data(), {staging, input.size()});
+  return staging;
+}
+
+void CpuProgram::run_steps(const Run& run, const Context& context) const {
   const FlushDenormals flush;
-  const BusyScope busy(device_->threads);
-  const Context context{arena, arena + arena_bytes_, device_->threads};
   auto start = std::chrono::steady_clock::now();
   for (std::size_t step = 0; step < kernels_.size(); ++step) {
     if (run.should_yield && run.should_yield()) throw Error(Code::cancelled, "the run gave way to another");

@@ -34,14 +34,17 @@ class CpuProgram final : public Program, private Preparation {
   const Machine& machine() const override { return device_->machine; }
   const Buffer& shared(const std::string& key, const std::function<Buffer()>& build) override;
   Index reserve(Index bytes) override;
-  void run_steps(const Run& run, std::byte* arena) const;
+  const std::byte* aligned(std::span<const std::byte> input, std::byte* staging) const;
+  void run_steps(const Run& run, const Context& context) const;
 
   std::shared_ptr<Device> device_;
+  // Where each input is staged in the workspace, if it comes misaligned.
   std::vector<Range> inputs_;
   std::vector<Range> outputs_;
   std::set<std::shared_ptr<const Buffer>> weights_;
   std::vector<KernelPtr> kernels_;
-  Index arena_bytes_;
+  // The workspace holds the arena, the staging places and the scratch memory.
+  Index scratch_offset_;
   Index workspace_bytes_;
   // Reserved so far by the kernel that is being made.
   Index step_scratch_bytes_ = 0;

@@ -8,6 +8,7 @@ import type { Assessment, PlanSpec, StepSpec } from "./spec.ts";
 
 export interface NativeEngine {
   algorithms(): { kernel: string; algorithm: string }[];
+  cacheBytes(): number;
   assess(step: StepSpec): Assessment;
   /** Resolves to the number of the new program. */
   prepare(plan: PlanSpec): Promise<number>;

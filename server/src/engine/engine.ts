@@ -16,13 +16,13 @@ export interface EngineOptions {
 }
 
 /** A prepared plan. Its native memory stays until it is released. */
-export interface Program extends Pick<PlanSpec, "outputs"> {
+export interface Program extends Pick<PlanSpec, "outputs" | "timers"> {
   readonly id: number;
-  readonly stepCount: number;
 }
 
 export interface RunResult {
   readonly outputs: readonly Uint8Array[];
+  /** By timer. */
   readonly stepSeconds: Float64Array;
   readonly queueSeconds: number;
 }
@@ -37,6 +37,8 @@ export class Engine {
   readonly device = "cpu";
   readonly threads: number;
   readonly instructionSet: string;
+  /** How much data stays close to the threads from one step to the next. */
+  readonly cacheBytes: number;
   readonly #native: NativeEngine;
   readonly #table: readonly { kernel: string; algorithm: string }[];
   readonly #cpuModel = cpus()[0]?.model ?? process.arch;
@@ -52,6 +54,7 @@ export class Engine {
     this.threads = threads;
     this.instructionSet = instructionSet;
     this.#native = callNative(() => new (addon().Engine)(instructionSet, threads));
+    this.cacheBytes = this.#native.cacheBytes();
     this.#table = this.#native.algorithms();
   }
 
@@ -77,15 +80,18 @@ export class Engine {
   /** Checks the plan and packs its weights, off the event loop. */
   async prepare(plan: PlanSpec): Promise<Program> {
     const id = await awaitNative(() => this.#native.prepare(plan));
-    return { id, outputs: plan.outputs, stepCount: plan.steps.length };
+    return { id, outputs: plan.outputs, timers: plan.timers };
   }
 
   /** A run that gives way is cancelled between two layers as soon as another is waiting. */
   async run(program: Program, inputs: readonly Uint8Array[], { givesWay = false } = {}): Promise<RunResult> {
     if (!givesWay) this.#lastDemand = performance.now();
     const outputs = allocateOutputs(program);
-    const stepSeconds = new Float64Array(program.stepCount);
-    const queueSeconds = await awaitNative(() => this.#native.run(program.id, inputs, outputs, stepSeconds, givesWay));
+    const { id, timers } = program;
+    const seconds = new Float64Array(timers.length);
+    const queueSeconds = await awaitNative(() => this.#native.run(id, inputs, outputs, seconds, givesWay));
+    const stepSeconds = new Float64Array((timers.at(-1) ?? -1) + 1);
+    for (let step = 0; step < timers.length; step++) stepSeconds[timers[step]] += seconds[step];
     return { outputs, stepSeconds, queueSeconds };
   }
 

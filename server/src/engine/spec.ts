@@ -7,13 +7,14 @@ export type ConstantSpec = { readonly key: string; readonly dtype: DType; readon
   | { readonly file: number; readonly offset: number }
 );
 
-/** A strided window on the arena, or on one of the plan's constants. Offset and strides count elements. */
+/** A strided window on one of the plan's constants or inputs, or else on its arena. Offset and strides count elements. */
 export interface ViewSpec {
   readonly dtype: DType;
   readonly offset: number;
   readonly shape: Shape;
   readonly strides: readonly number[];
   readonly constant?: number;
+  readonly input?: number;
 }
 
 export type Attributes = Readonly<Record<string, number | readonly number[] | string | undefined>>;
@@ -34,9 +35,11 @@ export interface ArenaRange {
 export interface PlanSpec {
   readonly arenaBytes: number;
   readonly constants: readonly ConstantSpec[];
-  readonly inputs: readonly ArenaRange[];
+  readonly inputBytes: readonly number[];
   readonly outputs: readonly ArenaRange[];
   readonly steps: readonly StepSpec[];
+  /** For each step, which of a run's timers its time is added to. The last step has the last timer. */
+  readonly timers: readonly number[];
 }
 
 /** An algorithm's verdict on a step. */

@@ -86,6 +86,7 @@ function asOutput(value: Value, declared: DeclaredTensor, builder: Builder): Val
       `output ${quote(declared.name)} is declared as ${declared.dtype}, but the graph gives ${value.dtype}`,
     );
   }
-  const isReady = value.storage.dynamic && value.storage.dtype === value.dtype && isRowMajor(value);
+  const { dynamic, writers, dtype } = value.storage;
+  const isReady = dynamic && writers.length > 0 && dtype === value.dtype && isRowMajor(value);
   return isReady ? value : builder.copyInto(allocateTensor(value.dtype, value.shape), value);
 }

@@ -172,7 +172,7 @@ export class CompiledNetwork implements Network {
     return {
       inputs,
       outputs: schedule.plan.outputs.map(({ dtype, shape }) => ({ dtype, shape })),
-      program: await this.#parts.engine.prepare(encodeSchedule(schedule)),
+      program: await this.#parts.engine.prepare(encodeSchedule(schedule, this.#parts.engine)),
       timesheet: new Timesheet(schedule),
       awaitsTuning: schedule.layers.some(awaitsTuning),
     };

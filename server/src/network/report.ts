@@ -4,6 +4,8 @@ import type { Schedule } from "../select/schedule.ts";
 import { factsOf } from "./planner.ts";
 import type { AlgorithmUsage, LayerDescription, LayerProfile } from "./types.ts";
 
+const LAYOUT = { op: "layout", algorithm: "direct" };
+
 /** A layer without its tensors, so that a cached plan holds on to no graph. */
 interface LayerAccount extends Omit<LayerProfile, "seconds"> {
   /** Positions in the plan. */
@@ -55,13 +57,18 @@ export class Timesheet {
   constructor(schedule: Schedule) {
     this.#accounts = accountsOf(schedule);
     this.#totals = new Float64Array(schedule.plan.steps.length);
-    const working = this.#accounts.filter(({ steps }) => steps.length > 0);
-    this.#byAlgorithm = [...groupBy(working, ({ op, algorithm }) => `${op} ${algorithm}`).values()].map((group) => ({
+    // A change of layout before or after a product costs the same whichever algorithm runs, so it is kept apart.
+    const entries = schedule.plan.steps.map(({ kernel, layer, flops }, position) => {
+      const { op, chosen, step } = schedule.layers[layer] ?? {};
+      const isLayout = op === undefined || (kernel === "copy" && step !== undefined);
+      return { ...(isLayout ? LAYOUT : { op, algorithm: chosen.algorithm }), layer, flops, position };
+    });
+    this.#byAlgorithm = [...groupBy(entries, ({ op, algorithm }) => `${op} ${algorithm}`).values()].map((group) => ({
       op: group[0].op,
       algorithm: group[0].algorithm,
-      calls: group.length,
+      calls: new Set(group.map(({ layer }) => layer)).size,
       flops: sum(group.map(({ flops }) => flops)),
-      steps: group.flatMap(({ steps }) => steps),
+      steps: group.map(({ position }) => position),
     }));
   }
 

@@ -2,6 +2,7 @@ import { TensorProto_DataType as DataType, type TensorProto } from "onnx-buf";
 import { encodeElements } from "../common/elements.ts";
 import { invalid, unsupported } from "../common/errors.ts";
 import { byteCount, type DType, ELEMENT_BYTES, elementCount, formatShape } from "../common/tensor.ts";
+import { quote } from "../common/wording.ts";
 import { constantOf, constantOfTensor, dataInFile } from "../plan/constant.ts";
 import { checkSize } from "../plan/limits.ts";
 import type { Value } from "../plan/value.ts";
@@ -50,7 +51,9 @@ export function readTensor(tensor: TensorProto, files: OpenModelFiles): Value {
   const offset = Number(ownOffset ?? externalEntry(tensor, "offset") ?? 0);
   checkLength(Number(externalEntry(tensor, "length") ?? needed));
   if (!Number.isSafeInteger(offset) || offset < 0 || offset + needed > file.size) {
-    throw invalid(`its ${needed} bytes at offset ${offset} lie outside its data file, which has ${file.size}`);
+    throw invalid(
+      `its ${needed} bytes at offset ${offset} lie outside its data file ${quote(location ?? "")}, which has ${file.size}`,
+    );
   }
   return constantOf(dataInFile(dtype, elementCount(shape), file, offset), shape);
 }

@@ -2,7 +2,7 @@
 // reshape or transpose that was only a view.
 import { activationOf } from "../plan/activation.ts";
 import type { Plan } from "../plan/encode.ts";
-import { inputsOf, type Step, type Storage, type Value } from "../plan/value.ts";
+import { countReaders, inputsOf, type Step, type Storage, type Value } from "../plan/value.ts";
 import { isWhole, sameLayout, sameView } from "../plan/views.ts";
 import { absorb } from "./absorb.ts";
 import { scalarAffineOf } from "./affine.ts";
@@ -22,12 +22,12 @@ export function fuse(plan: Plan, apart: ReadonlySet<number>): Plan {
 
 class Fusion {
   readonly removed = new Set<Step>();
-  readonly #readers = new Map<Storage, number>();
+  readonly #readers: Map<Storage, number>;
   readonly #apart: ReadonlySet<number>;
 
   constructor({ steps, outputs }: Plan, apart: ReadonlySet<number>) {
     this.#apart = apart;
-    for (const value of [...steps.flatMap(inputsOf), ...outputs]) this.#countReader(value, 1);
+    this.#readers = countReaders(steps, outputs);
   }
 
   joinProducer(step: Step): void {
@@ -61,7 +61,7 @@ class Fusion {
 
       step.inputs = { x: match.x };
       step.attributes = { function: "identity", ...match.gated, post_scale: match.gated.post_scale * scaled.scale };
-      this.#countReader(match.x, -1);
+      this.#readers.set(match.x.storage, (this.#readers.get(match.x.storage) ?? 0) - 1);
       for (const spent of scaler ? [gate, scaler] : [gate]) this.#remove(spent, step);
       return;
     }
@@ -81,10 +81,6 @@ class Fusion {
   #elementwiseProducer(step: Step, link: Value): Step | undefined {
     const producer = this.#privateProducer(step, link);
     return producer && sameView(producer.outputs.y, link) ? producer : undefined;
-  }
-
-  #countReader({ storage }: Value, change: number): void {
-    this.#readers.set(storage, (this.#readers.get(storage) ?? 0) + change);
   }
 
   #remove(step: Step, heir: Step): void {

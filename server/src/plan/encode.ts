@@ -38,10 +38,12 @@ export function outlineStep(step: Step, algorithm: string): StepSpec {
   return encodeStep(step, algorithm, viewOf);
 }
 
-export function encodePlan(plan: Plan, algorithmOf = (step: Step) => step.algorithm): PlanSpec {
-  const arena = layOutArena(plan.steps, plan.inputs, plan.outputs);
+export function encodePlan(plan: Plan, timerOf: (step: Step) => number = () => 0): PlanSpec {
+  const arena = layOutArena(plan.steps, plan.outputs);
   const constants = new Map<ConstantData, number>();
   const encodeView = (value: Value): ViewSpec => {
+    const input = plan.inputs.findIndex(({ storage }) => storage === value.storage);
+    if (input >= 0) return { ...viewOf(value), input };
     const { data, dtype } = value.storage;
     if (!data) return { ...viewOf(value), offset: value.offset + arena.offsetOf(value.storage) / ELEMENT_BYTES[dtype] };
     if (!constants.has(data)) constants.set(data, constants.size);
@@ -51,12 +53,13 @@ export function encodePlan(plan: Plan, algorithmOf = (step: Step) => step.algori
     offset: arena.offsetOf(storage) + offset * ELEMENT_BYTES[storage.dtype],
     bytes: elementCount(shape) * ELEMENT_BYTES[storage.dtype],
   });
-  const steps = plan.steps.map((step) => encodeStep(step, algorithmOf(step), encodeView));
+  const steps = plan.steps.map((step) => encodeStep(step, step.algorithm, encodeView));
   return {
     arenaBytes: arena.bytes,
     constants: [...constants.keys()].map((data) => data.spec()),
-    inputs: plan.inputs.map(rangeOf),
+    inputBytes: plan.inputs.map((input) => rangeOf(input).bytes),
     outputs: plan.outputs.map(rangeOf),
     steps,
+    timers: plan.steps.map(timerOf),
   };
 }

@@ -1,4 +1,4 @@
-// Gives every storage a place in one arena. Storages that are never alive together share their bytes.
+// Gives every storage that a step writes a place in one arena. Storages that are never alive together share their bytes.
 import { unsupported } from "../common/errors.ts";
 import { ELEMENT_BYTES } from "../common/tensor.ts";
 import { MAX_ARENA_BYTES } from "./limits.ts";
@@ -20,7 +20,7 @@ export interface ArenaLayout {
   offsetOf(storage: Storage): number;
 }
 
-export function layOutArena(steps: readonly Step[], inputs: readonly Value[], outputs: readonly Value[]): ArenaLayout {
+export function layOutArena(steps: readonly Step[], outputs: readonly Value[]): ArenaLayout {
   const lastUse = new Map<Storage, number>();
   for (const [time, step] of steps.entries()) for (const { storage } of operandsOf(step)) lastUse.set(storage, time);
   for (const { storage } of outputs) lastUse.set(storage, steps.length);
@@ -33,7 +33,6 @@ export function layOutArena(steps: readonly Step[], inputs: readonly Value[], ou
     block.last = lastUse.get(storage) ?? time;
     blocks.set(storage, block);
   };
-  for (const { storage } of inputs) bringToLife(storage, -1);
   for (const [time, step] of steps.entries()) {
     const donor = overwritableInputs(step).find(({ storage }) => lastUse.get(storage) === time && blocks.has(storage));
     for (const { storage } of Object.values(step.outputs))

@@ -67,3 +67,11 @@ export function stepsBehind(roots: readonly Storage[], follow: (storage: Storage
   }
   return [...steps].sort((a, b) => a.order - b.order);
 }
+
+/** How many operands and outputs of the model read each storage. */
+export function countReaders(steps: readonly Step[], outputs: readonly Value[]): Map<Storage, number> {
+  const readers = new Map<Storage, number>();
+  for (const { storage } of [...steps.flatMap(inputsOf), ...outputs])
+    readers.set(storage, (readers.get(storage) ?? 0) + 1);
+  return readers;
+}

@@ -96,7 +96,7 @@ class Measurement {
     const { plan } = this.#schedule;
     const inputs = plan.inputs.map(trialData);
     await this.#withPrograms(
-      lineups.map((lineup) => encodeSchedule(this.#schedule, lineup)),
+      lineups.map((lineup) => encodeSchedule(this.#schedule, this.#engine, lineup)),
       async (programs) => {
         const runs = programs.map((): Float64Array[] => []);
         let spent = 0;

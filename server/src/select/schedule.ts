@@ -1,5 +1,7 @@
+import type { Engine } from "../engine/engine.ts";
 import type { PlanSpec } from "../engine/spec.ts";
 import type { LoweredLayer } from "../graph/specialize.ts";
+import { cutIntoBands } from "../optimize/bands.ts";
 import { encodePlan, type Plan } from "../plan/encode.ts";
 import type { Step } from "../plan/value.ts";
 import type { Candidate } from "./choose.ts";
@@ -19,10 +21,19 @@ export interface Schedule {
   readonly layers: readonly ScheduledLayer[];
 }
 
-/** `overrides` replaces the algorithms of some layers. */
-export function encodeSchedule({ plan, layers }: Schedule, overrides?: ReadonlyMap<ScheduledLayer, string>): PlanSpec {
-  return encodePlan(plan, (step) => {
+/** A run of the result has a timer for each step of the plan. `overrides` replaces the algorithms of some layers. */
+export function encodeSchedule(
+  { plan, layers }: Schedule,
+  { cacheBytes }: Engine,
+  overrides?: ReadonlyMap<ScheduledLayer, string>,
+): PlanSpec {
+  const steps = plan.steps.map((step, order) => {
     const layer = layers[step.layer];
-    return step.selectable && layer ? (overrides?.get(layer) ?? layer.chosen.algorithm) : step.algorithm;
+    return {
+      ...step,
+      order,
+      algorithm: step.selectable && layer ? (overrides?.get(layer) ?? layer.chosen.algorithm) : step.algorithm,
+    };
   });
+  return encodePlan({ ...plan, steps: cutIntoBands({ ...plan, steps }, cacheBytes) }, (step) => step.order);
 }

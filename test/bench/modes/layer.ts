@@ -44,7 +44,7 @@ export async function benchLayer(settings: Settings): Promise<void> {
       row(algorithm, milliseconds(layer), gigaflops(speed(layer)), percent(speed(layer) / engine.peak), ...calls);
     }
     console.log(`\n${TIMING_KEY}\nSpeeds count the operations of direct convolution.`);
-    console.log("The whole call adds copying the tensors in and out, and changing their layout.");
+    console.log("The whole call adds the changes from channels-first and back, and handing the result over.");
   } finally {
     for (const rival of rivals) rival[Symbol.dispose]();
     for (const network of networks) await network[Symbol.asyncDispose]();

@@ -28,13 +28,14 @@ class Softmax final : public RowKernel<T> {
     const T largest = largest_of(x, length);
     for_each_vector<T>(
         length, [&](Index i, auto lanes) SWAPSERVE_LAMBDA { lanes.store(y + i, exp(lanes.load(x + i) - largest)); });
-    const T total = sum_row(y, length);
     if (log_) {
-      const T log_total = std::log(total);
+      // The largest term is 1. Leaving it out of the sum keeps a log-probability near 0 from rounding to 0.
+      if (const T* top = std::find(x, x + length, largest); top != x + length) y[top - x] -= 1;
+      const T log_total = std::log1p(sum_row(y, length));
       for_each_vector<T>(length,
                          [&](Index i, auto lanes) { lanes.store(y + i, lanes.load(x + i) - largest - log_total); });
     } else {
-      const T scale = 1 / total;
+      const T scale = 1 / sum_row(y, length);
       for_each_vector<T>(length, [&](Index i, auto lanes) { lanes.store(y + i, lanes.load(y + i) * scale); });
     }
   }

@@ -7,7 +7,8 @@
 namespace swapserve::cpu::SWAPSERVE_ISA {
 
 extern const Algorithm conv_direct, conv_smm, conv_gemm, conv_implicit_gemm, conv_implicit_precomp_gemm, conv_winograd,
-    linear_direct, linear_gemm, matmul, arithmetic, sum, softmax, normalize, resample, max_pool, average_pool;
+    linear_direct, linear_gemm, matmul, arithmetic, sum, softmax, normalize, resample, max_pool, average_pool,
+    fold_columns;
 
 namespace {
 
@@ -29,6 +30,7 @@ constexpr const Algorithm* kRows[] = {
     &resample,
     &max_pool,
     &average_pool,
+    &fold_columns,
 };
 
 double saturate() {

@@ -103,6 +103,19 @@ class Tile {
     });
   }
 
+  // Asks now for the lines that `store` will touch.
+  SWAPSERVE_INLINE static void prefetch(const Destination<T>& destination, Index first_row) {
+    const auto request = [&](Rows<const T> rows) SWAPSERVE_LAMBDA {
+      constexpr int kLines = ceil_div(Vectors * kVectorBytes, kCacheLine);
+      unroll<TileRows * kLines>([&](auto i) SWAPSERVE_LAMBDA {
+        prefetch_to_l1(rows[first_row + i / kLines] + i % kLines * kCacheLine / sizeof(T));
+      });
+    };
+    request(destination.y);
+    if (destination.addend.data != nullptr && destination.addend.data != destination.y.data)
+      request(destination.addend);
+  }
+
   SWAPSERVE_INLINE void store(const Destination<T>& destination, Index first_row, Index columns) {
     const FirstLanes<T> tail(columns - (Vectors - 1) * kLanes<T>);
     const Rows<T> y = destination.y.from(first_row, 0);
@@ -152,17 +165,25 @@ struct Product {
   template <int TileRows, int Vectors>
   static void compute_tiles(const Product& product, Range rows, Lookahead& lookahead) {
     constexpr Index kWidth = Vectors * kLanes<T>;
+    // A wide panel outgrows the first-level cache, and a wide tile has the spare issue slots to fetch it early.
+    constexpr int kLines = Vectors * kVectorBytes / kCacheLine;
+    constexpr Index kStepsAhead = 8;
     const char* next = lookahead.next;
     const Index pace = lookahead.bytes_per_step;
     for (Index row = rows.begin; row < rows.end; row += TileRows) {
       Tile<T, TileRows, Vectors> tile(product.destination.bias);
+      tile.prefetch(product.destination, row);
       for (const Run& run : product.runs) {
         const T* inputs[TileRows];
         unroll<TileRows>([&](auto r) SWAPSERVE_LAMBDA { inputs[r] = product.input.start(row + r, run); });
         const T* weights = product.panel.data + run.panel_row * kWidth;
         for (Index k = 0; k < run.length; ++k, weights += kWidth, next += pace) {
           prefetch_to_l2(next);
-          if constexpr (kWidth * sizeof(T) > 2 * kCacheLine) prefetch_to_l2(next + kCacheLine);
+          if constexpr (kLines > 2) {
+            prefetch_to_l2(next + kCacheLine);
+            const char* soon = reinterpret_cast<const char*>(weights + kStepsAhead * kWidth);
+            unroll<kLines>([&](auto line) SWAPSERVE_LAMBDA { prefetch_to_l1(soon + line * kCacheLine); });
+          }
           tile.add_products([&](auto r) SWAPSERVE_LAMBDA { return inputs[r][k]; }, weights);
         }
       }

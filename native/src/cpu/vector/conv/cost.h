@@ -19,7 +19,7 @@ struct Cost {
 
   double seconds(const Machine& machine) const {
     constexpr double kCyclesPerSecond = 3e9;
-    constexpr double kBytesPerCycle = 7;
+    constexpr double kBytesPerCycle = 5;
     constexpr double kImperfectOverlap = 0.2;
     const double streaming = streamed_bytes / kBytesPerCycle;
     const double overlapped = std::max(compute, streaming) + kImperfectOverlap * std::min(compute, streaming);

@@ -33,7 +33,7 @@ Filters<T>::Filters(const Step& step, const Convolution& conv) : scales_(conv.gr
 
 template <typename T>
 const T* shared_filters(const Step& step, Preparation& preparation, std::string_view layout, Index elements,
-                        const std::function<void(const Filters<T>&, T*)>& pack) {
+                        const Packer<T>& pack) {
   const Convolution conv = Convolution::of(step);
   const View* scale = step.optional_input("scale");
   const std::string key = std::string(layout) + format_key<T>() + std::to_string(conv.groups) + "|" +
@@ -72,14 +72,13 @@ const T* padded_bias(const Step& step, Preparation& preparation) {
   return preparation.shared(key, build).template data<T>();
 }
 
-#define SWAPSERVE_INSTANTIATE(T)                                                             \
-  template class Filters<T>;                                                                 \
-  template const T* shared_filters(const Step&, Preparation&, std::string_view, Index,       \
-                                   const std::function<void(const Filters<T>&, T*)>&);       \
-  template PackedMatrices<T> filter_matrices(const Step&, const Convolution&, Preparation&); \
+#define SWAPSERVE_INSTANTIATE(T)                                                                          \
+  template class Filters<T>;                                                                              \
+  template const T* shared_filters(const Step&, Preparation&, std::string_view, Index, const Packer<T>&); \
+  template PackedMatrices<T> filter_matrices(const Step&, const Convolution&, Preparation&);              \
   template const T* padded_bias(const Step&, Preparation&);
 
-SWAPSERVE_INSTANTIATE(float)   // NOLINT(bugprone-macro-parentheses)
-SWAPSERVE_INSTANTIATE(double)  // NOLINT(bugprone-macro-parentheses)
+SWAPSERVE_INSTANTIATE(float)
+SWAPSERVE_INSTANTIATE(double)
 
 }  // namespace swapserve::cpu::SWAPSERVE_ISA

@@ -25,11 +25,14 @@ class Filters {
   std::vector<T> scales_;
 };
 
+template <typename T>
+using Packer = std::function<void(const Filters<T>&, T*)>;
+
 // The step's weights in the named layout. Unless another program holds them already, `pack` writes them into
 // `elements` zeros.
 template <typename T>
 const T* shared_filters(const Step& step, Preparation& preparation, std::string_view layout, Index elements,
-                        const std::function<void(const Filters<T>&, T*)>& pack);
+                        const Packer<T>& pack);
 
 // One matrix [taps * in_channels, out_channels] for each group.
 template <typename T>

@@ -92,6 +92,12 @@ struct WinogradTransforms<6, T> {
   }
 };
 
+// What a filter's value at a point is multiplied by, so that the other two transforms have small whole factors.
+template <int M>
+constexpr double filter_scale(int point) {
+  return point <= M ? WinogradTransforms<M, double>::kFilterScales[point] : 1;
+}
+
 // The filter, as a polynomial, at each point. At infinity that is its leading coefficient.
 template <int M, typename V>
 SWAPSERVE_INLINE std::array<V, M + 2> transform_filter(const std::array<V, 3>& g) {
@@ -104,25 +110,27 @@ SWAPSERVE_INLINE std::array<V, M + 2> transform_filter(const std::array<V, 3>& g
   return values;
 }
 
-// Applies a one-dimensional transform along both axes of a square of `Size` vectors a side:
-// read(row, column) gives them, and write(row, column, value) takes the results.
+// Applies a one-dimensional transform along both axes of a square of `Size` vectors a side. read(row, column) gives
+// them, and write(row, results) takes each of the first `rows` rows of the result. Only a line at a time fits the
+// registers, so the loops over lines stay loops.
 template <int Size, typename Transform, typename Read, typename Write>
-SWAPSERVE_INLINE void transform_square(const Transform& transform, const Read& read, const Write& write) {
+SWAPSERVE_INLINE void transform_square(const Transform& transform, const Read& read, Index rows, const Write& write) {
   using V = decltype(read(0, 0));
-  using Line = decltype(transform(std::array<V, Size>{}));
-  constexpr int kResults = std::tuple_size_v<Line>;
-  Line columns[Size];
-  unroll<Size>([&](auto column) SWAPSERVE_LAMBDA {
-    std::array<V, Size> values;
-    unroll<Size>([&](auto row) SWAPSERVE_LAMBDA { values[row] = read(row, column); });
-    columns[column] = transform(values);
-  });
-  unroll<kResults>([&](auto row) SWAPSERVE_LAMBDA {
-    std::array<V, Size> values;
-    unroll<Size>([&](auto column) SWAPSERVE_LAMBDA { values[column] = columns[column][row]; });
-    const Line results = transform(values);
-    unroll<kResults>([&](auto column) SWAPSERVE_LAMBDA { write(row, column, results[column]); });
-  });
+  constexpr int kResults = std::tuple_size_v<decltype(transform(std::array<V, Size>{}))>;
+  const auto line_of = [](const auto& element) SWAPSERVE_LAMBDA {
+    return [&]<int... I>(std::integer_sequence<int, I...>)
+               SWAPSERVE_LAMBDA { return std::array<V, Size>{element(I)...}; }(std::make_integer_sequence<int, Size>{});
+  };
+  V half_done[kResults][Size];
+#pragma GCC unroll 1
+  for (Index column = 0; column < Size; ++column) {
+    const auto results = transform(line_of([&](Index row) SWAPSERVE_LAMBDA { return read(row, column); }));
+    unroll<kResults>([&](auto row) SWAPSERVE_LAMBDA { half_done[row][column] = results[row]; });
+  }
+#pragma GCC unroll 1
+  for (Index row = 0; row < rows; ++row) {
+    write(row, transform(line_of([&](Index column) SWAPSERVE_LAMBDA { return half_done[row][column]; })));
+  }
 }
 
 }  // namespace swapserve::cpu::SWAPSERVE_ISA

@@ -2,12 +2,11 @@
 // output under every tap, ordered by group, tap and channel. The window is read backwards: an input position p reaches
 // the output at p * stride + tap * dilation - pad_before.
 
-#include <algorithm>
-
 #include "core/window.h"
 #include "cpu/kernel.h"
+#include "cpu/vector/simd.h"
 
-namespace swapserve::cpu {
+namespace swapserve::cpu::SWAPSERVE_ISA {
 namespace {
 
 // Calls visit(input position, tap) for each pair that reaches an output position.
@@ -37,30 +36,40 @@ class FoldColumns final : public Kernel {
   }
 
   void run(const Context& context) const override {
-    context.threads.for_ranges(window_.output_pixels(), groups_ * channels_, [&](Range rows, int) {
-      Pixel pixel = window_.pixel_at(rows.begin);
-      for (Index row = rows.begin; row < rows.end; ++row, window_.advance(pixel)) {
-        sum_pixel(pixel, x_.data<const T>(context), y_.data<T>(context) + row * y_stride_);
+    const Index width = window_.x.output;
+    context.threads.for_ranges(window_.output_pixels() / width, width * groups_ * channels_, [&](Range lines, int) {
+      for (Index line = lines.begin; line < lines.end; ++line) {
+        sum_line(window_.pixel_at(line * width), x_.data<const T>(context),
+                 y_.data<T>(context) + line * width * y_stride_);
       }
     });
   }
 
  private:
-  void sum_pixel(const Pixel& pixel, const T* x, T* y) const {
-    std::fill_n(y, groups_ * channels_, T{0});
-    for_each_source(window_.z, pixel.z, [&](Index iz, Index kz) {
-      for_each_source(window_.y, pixel.y, [&](Index iy, Index ky) {
-        for_each_source(window_.x, pixel.x, [&](Index ix, Index kx) {
-          const Index row = ((pixel.image * window_.z.input + iz) * window_.y.input + iy) * window_.x.input + ix;
-          add_tap(x + row * x_stride_ + window_.tap_index(kz, ky, kx) * channels_, y);
-        });
+  void sum_line(const Pixel& start, const T* x, T* y) const {
+    for (Index pixel = 0; pixel < window_.x.output; ++pixel) {
+      for_each_vector<T>(groups_ * channels_,
+                         [&](Index i, auto lanes) { lanes.store(y + pixel * y_stride_ + i, Vec<T>{}); });
+    }
+    for_each_source(window_.z, start.z, [&](Index iz, Index kz) {
+      for_each_source(window_.y, start.y, [&](Index iy, Index ky) {
+        const Index first = ((start.image * window_.z.input + iz) * window_.y.input + iy) * window_.x.input;
+        for (Index ix = 0; ix < window_.x.input; ++ix) {
+          for (Index kx = 0; kx < window_.x.kernel; ++kx) {
+            const Index pixel = window_.x.source(ix, kx);
+            if (pixel < 0 || pixel >= window_.x.output) continue;
+            add_tap(x + (first + ix) * x_stride_ + window_.tap_index(kz, ky, kx) * channels_, y + pixel * y_stride_);
+          }
+        }
       });
     });
   }
 
   void add_tap(const T* terms, T* y) const {
     for (Index group = 0; group < groups_; ++group, terms += window_.taps() * channels_, y += channels_) {
-      std::transform(y, y + channels_, terms, y, std::plus{});
+      for_each_vector<T>(channels_, [&](Index i, auto lanes) SWAPSERVE_LAMBDA {
+        lanes.store(y + i, lanes.load(y + i) + lanes.load(terms + i));
+      });
     }
   }
 
@@ -77,4 +86,4 @@ class FoldColumns final : public Kernel {
 
 extern constexpr Algorithm fold_columns{"fold_columns", "direct", prepare_for_floats<FoldColumns>};
 
-}  // namespace swapserve::cpu
+}  // namespace swapserve::cpu::SWAPSERVE_ISA
