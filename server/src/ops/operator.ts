@@ -1,7 +1,6 @@
-import type { DType } from "../common/tensor.ts";
+import type { DType, Shape } from "../common/tensor.ts";
 import { Builder } from "../plan/builder.ts";
 import type { Value } from "../plan/value.ts";
-import type { LayerFacts } from "../select/layer.ts";
 
 /** A node's attributes. One that is absent is undefined; one that no operator asks for fails the import. */
 export interface NodeAttributes {
@@ -21,8 +20,22 @@ export interface NodeAttributes {
   tensor(name: string): Value | undefined;
 }
 
+export interface LayerGeometry {
+  /** Convolutions and linear layers. */
+  readonly inChannels?: number;
+  readonly outChannels?: number;
+  readonly weightShape?: Shape;
+  readonly groups?: number;
+  /** Convolutions and pools, one entry for each spatial axis. */
+  readonly kernel?: Shape;
+  readonly stride?: Shape;
+  readonly dilation?: Shape;
+  /** As in ONNX: the start of every axis, then the end of every axis. */
+  readonly padding?: Shape;
+}
+
 /** What an operator says about its layer while lowering it. */
-export interface LayerNotes extends Omit<LayerFacts, "name" | "op" | "index" | "inputShape" | "outputShape"> {
+export interface LayerNotes extends LayerGeometry {
   /** For a layer that this time has only one of its op's algorithms. `reason` follows the name of any other. */
   readonly only?: { readonly algorithm: string; readonly reason: string };
 }

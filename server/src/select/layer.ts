@@ -1,22 +1,12 @@
 import type { Shape } from "../common/tensor.ts";
+import type { LayerGeometry } from "../ops/operator.ts";
 
 /** What a selector may know about a layer. */
-export interface LayerFacts {
+export interface LayerFacts extends LayerGeometry {
   readonly name: string;
   readonly op: string;
   /** Position among the layers of the same op, from 0. */
   readonly index: number;
-  /** Convolutions and linear layers. */
-  readonly inChannels?: number;
-  readonly outChannels?: number;
-  readonly weightShape?: Shape;
-  readonly groups?: number;
-  /** Convolutions and pools, one entry for each spatial axis. */
-  readonly kernel?: Shape;
-  readonly stride?: Shape;
-  readonly dilation?: Shape;
-  /** As in ONNX: the start of every axis, then the end of every axis. */
-  readonly padding?: Shape;
   /** With the batch axis. Known when the model's shape is static but for the batch (taken as 1), or given as a sample. */
   readonly inputShape?: Shape;
   readonly outputShape?: Shape;
