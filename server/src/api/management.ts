@@ -15,7 +15,7 @@ import type { ModelConfig } from "../models/config.ts";
 import { checkModelName, describeRef, type ModelRef } from "../models/names.ts";
 import { addToDraft, type Definition } from "../models/source.ts";
 import { receiveUpload, type UploadParts } from "../models/upload.ts";
-import type { LocalFile } from "../network/types.ts";
+import type { LocalFile } from "../onnx/files.ts";
 import type { Draft } from "../store/store.ts";
 import type { ApiContext } from "./context.ts";
 import { toComparison, toDescription, toProfile, toSummary } from "./messages.ts";

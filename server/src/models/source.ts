@@ -1,4 +1,4 @@
-import type { LocalFile, ModelFiles } from "../network/types.ts";
+import type { LocalFile, ModelFiles } from "../onnx/files.ts";
 import { readChunks } from "../store/disk.ts";
 import type { Draft, Store, VersionContents } from "../store/store.ts";
 import { type ModelConfig, parseConfig } from "./config.ts";

@@ -1,8 +1,8 @@
 import { posix } from "node:path";
 import { invalid, ServeError } from "../common/errors.ts";
 import { didYouMean, quote } from "../common/wording.ts";
-import type { LocalFile, ModelFiles } from "../network/types.ts";
 import { externalDataLocations } from "../onnx/external.ts";
+import type { LocalFile, ModelFiles } from "../onnx/files.ts";
 import type { Draft } from "../store/store.ts";
 import { type ModelConfig, readConfig } from "./config.ts";
 import type { Definition } from "./source.ts";

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { access, copyFile, link, mkdir, readFile, rm } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { ServeError } from "../common/errors.ts";
-import type { LocalFile } from "../network/types.ts";
+import type { LocalFile } from "../onnx/files.ts";
 import {
   entriesOf,
   hasCode,

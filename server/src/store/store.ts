@@ -1,4 +1,5 @@
-import type { LocalFile, TuningStore } from "../network/types.ts";
+import type { LocalFile } from "../onnx/files.ts";
+import type { TuningStore } from "../select/tunings.ts";
 
 /** What a version is made of. Files are named by the SHA-256 of their content. */
 export interface VersionContents {
