@@ -24,7 +24,7 @@ function modelWith(numbers: number[], broken = new Set<number>()) {
   });
   const add = (number: number) => {
     const files = { model: { path: String(number), sha256: "" }, external: new Map() };
-    const source: VersionSource = { origin: "store", files: async () => files, config: async () => ({}) };
+    const source: VersionSource = { origin: "store", withFiles: (work) => work(files), config: async () => ({}) };
     model.add(number, source);
   };
   numbers.forEach(add);

@@ -1,3 +1,6 @@
+import { once } from "node:events";
+import { stat } from "node:fs/promises";
+import type { Readable } from "node:stream";
 import { create } from "@bufbuild/protobuf";
 import { inContext, ServeError } from "../common/errors.ts";
 import type { Shape } from "../common/tensor.ts";
@@ -15,7 +18,8 @@ import type { ModelConfig } from "../models/config.ts";
 import { checkModelName, describeRef, type ModelRef } from "../models/names.ts";
 import { addToDraft, type Definition } from "../models/source.ts";
 import { receiveUpload, type UploadParts } from "../models/upload.ts";
-import type { LocalFile } from "../onnx/files.ts";
+import type { LocalFile, ModelFiles } from "../onnx/files.ts";
+import { readChunks } from "../store/disk.ts";
 import type { Draft } from "../store/store.ts";
 import type { ApiContext } from "./context.ts";
 import { toComparison, toDescription, toProfile, toSummary } from "./messages.ts";
@@ -73,15 +77,32 @@ export function compareAlgorithms(
   return api.registry.lease(ref, async (lease) => toComparison(lease, await lease.network.compare(shapes)));
 }
 
+export interface Download {
+  readonly sha256: string;
+  readonly size: number;
+  /** Already open, so it outlasts the version's deletion. The caller reads it to its end or destroys it. */
+  readonly content: Readable;
+}
+
 /** A version's ONNX file, or one of its external-data files. The version need not be loaded, nor able to load. */
-export async function modelFile({ registry }: ApiContext, ref: ModelRef, external?: string): Promise<LocalFile> {
+export async function downloadModel({ registry }: ApiContext, ref: ModelRef, external?: string): Promise<Download> {
   const { source } = (await registry.find(ref.name)).find(ref.version);
-  const files = await source.files().catch(blame(ref));
-  if (external === undefined) return files.model;
-  const file = files.external.get(external);
+  return source
+    .withFiles(async (files) => {
+      const { path, sha256 } = external === undefined ? files.model : externalFile(files, external);
+      const { size } = await stat(path);
+      const content = readChunks(path);
+      await once(content, "open");
+      return { sha256, size, content };
+    })
+    .catch(blame(ref));
+}
+
+function externalFile({ external }: ModelFiles, location: string): LocalFile {
+  const file = external.get(location);
   if (file) return file;
-  const hint = didYouMean(external, files.external.keys());
-  throw new ServeError("not_found", `${describeRef(ref)} has no external-data file ${quote(external)}${hint}`);
+  const hint = didYouMean(location, external.keys());
+  throw new ServeError("not_found", `the version has no external-data file ${quote(location)}${hint}`);
 }
 
 async function withDraft<T>({ store }: ApiContext, name: string, work: (draft: Draft) => Promise<T>): Promise<T> {

@@ -6,8 +6,8 @@ import {
   deleteModel,
   deriveModel,
   describeModel,
+  downloadModel,
   listModels,
-  modelFile,
   profileModel,
   uploadModel,
 } from "../api/management.ts";
@@ -17,7 +17,6 @@ import { ServerService } from "../gen/swapserve/v1/server_pb.ts";
 import { readConfig } from "../models/config.ts";
 import type { ModelRef } from "../models/names.ts";
 import type { UploadPart } from "../models/upload.ts";
-import { readChunks } from "../store/disk.ts";
 import { type Implementation, implement } from "./adapter.ts";
 
 export function serverService(api: ApiContext): Implementation {
@@ -41,8 +40,8 @@ export function modelService(api: ApiContext): Implementation {
     profileModel: (request) => profileModel(api, refOf(request), shapesOf(request.inputShapes)),
     compareAlgorithms: (request) => compareAlgorithms(api, refOf(request), shapesOf(request.inputShapes)),
     async *downloadModel(request) {
-      const { path } = await modelFile(api, refOf(request), request.externalFile);
-      for await (const chunk of readChunks(path)) yield { chunk };
+      const { content } = await downloadModel(api, refOf(request), request.externalFile);
+      for await (const chunk of content) yield { chunk };
     },
   });
 }

@@ -1,4 +1,3 @@
-import { open } from "node:fs/promises";
 import multipart from "@fastify/multipart";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { z } from "zod";
@@ -9,8 +8,8 @@ import {
   compareAlgorithms,
   deleteModel,
   describeModel,
+  downloadModel,
   listModels,
-  modelFile,
   profileModel,
 } from "../api/management.ts";
 import { invalid } from "../common/errors.ts";
@@ -94,10 +93,9 @@ export async function managementRoutes(app: FastifyInstance, { api }: { api: Api
     });
 
     app.get(`${path}/onnx`, async (request, reply) => {
-      const file = await modelFile(api, modelRefOf(request), parseWith(fileQuery, request.query, "query").file);
-      const handle = await open(file.path);
-      const content = handle.createReadStream();
-      reply.headers({ etag: `"${file.sha256}"`, "content-length": (await handle.stat()).size });
+      const { file } = parseWith(fileQuery, request.query, "query");
+      const { sha256, size, content } = await downloadModel(api, modelRefOf(request), file);
+      reply.headers({ etag: `"${sha256}"`, "content-length": size });
       return reply.type("application/octet-stream").send(content);
     });
   }

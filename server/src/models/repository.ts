@@ -104,14 +104,14 @@ function repositorySource(modelPath: string, configPath: string): VersionSource 
   const toLocalFile = async (path: string): Promise<LocalFile> => ({ path, sha256: await hashFile(path) });
   return {
     origin: "repository",
-    async files() {
+    async withFiles(work) {
       const external = new Map<string, LocalFile>();
       for (const location of await externalDataLocations(modelPath)) {
         const file = await unlessMissing(toLocalFile(join(dirname(modelPath), location)));
         if (!file) throw invalid(`the external-data file ${quote(location)} is not beside the ONNX file`);
         external.set(location, file);
       }
-      return { model: await toLocalFile(modelPath), external };
+      return work({ model: await toLocalFile(modelPath), external });
     },
     async config() {
       const bytes = await unlessMissing(readFile(configPath));

@@ -13,7 +13,8 @@ export interface Definition {
 export interface VersionSource {
   readonly origin: "store" | "repository";
   readonly createdAt?: string;
-  files(): Promise<ModelFiles>;
+  /** The paths hold only while `work` runs. Rejects with `not_found` if the version's deletion takes them from it. */
+  withFiles<T>(work: (files: ModelFiles) => Promise<T>): Promise<T>;
   config(): Promise<ModelConfig>;
 }
 
@@ -21,24 +22,31 @@ export function storedSource(store: Store, name: string, version: number, create
   return {
     origin: "store",
     createdAt,
-    async files() {
+    async withFiles(work) {
       const record = await store.readVersion(name, version);
-      const external = new Map<string, LocalFile>();
-      for (const { location, sha256 } of record.external) external.set(location, await store.fetchFile(sha256));
-      return { model: await store.fetchFile(record.model), external };
+      try {
+        const external = new Map<string, LocalFile>();
+        for (const { location, sha256 } of record.external) external.set(location, await store.fetchFile(sha256));
+        return await work({ model: await store.fetchFile(record.model), external });
+      } catch (error) {
+        // A deletion takes the record before the files, so this rejects if that is why they are missing.
+        await store.readVersion(name, version);
+        throw error;
+      }
     },
     config: async () => parseConfig((await store.readVersion(name, version)).config),
   };
 }
 
 /** A repository's files are copied, because the store must not depend on a folder that others may change. */
-export async function addToDraft(source: VersionSource, draft: Draft): Promise<ModelFiles> {
+export function addToDraft(source: VersionSource, draft: Draft): Promise<ModelFiles> {
   const add = ({ path, sha256 }: LocalFile) =>
     source.origin === "store" ? draft.reuseFile(sha256) : draft.writeFile(readChunks(path));
-  const files = await source.files();
-  const external = new Map<string, LocalFile>();
-  for (const [location, file] of files.external) external.set(location, await add(file));
-  return { model: await add(files.model), external };
+  return source.withFiles(async (files) => {
+    const external = new Map<string, LocalFile>();
+    for (const [location, file] of files.external) external.set(location, await add(file));
+    return { model: await add(files.model), external };
+  });
 }
 
 export function contentsOf({ files, config }: Definition): VersionContents {

@@ -99,13 +99,22 @@ export class ModelVersion {
 
   async #load(): Promise<Loaded> {
     try {
-      const [files, config] = await Promise.all([this.source.files(), this.source.config()]);
-      const loaded = { files, config, network: await this.#context.compile({ files, config }) };
+      const config = await this.source.config();
+      const loaded = await this.source.withFiles(async (files) => ({
+        files,
+        config,
+        network: await this.#context.compile({ files, config }),
+      }));
       this.#state = { kind: "ready", loaded };
       this.#context.log.info("version loaded");
       return loaded;
     } catch (cause) {
-      const reason = toServeError(cause).message;
+      const { code, message: reason } = toServeError(cause);
+      if (code === "not_found") {
+        // It was deleted while it loaded, which is no failure.
+        this.#state = { kind: "unloaded" };
+        throw cause;
+      }
       const error = new ServeError("unavailable", `failed to load: ${reason}`, { cause });
       this.#state = { kind: "failed", error, retryAt: Date.now() + RETRY_AFTER_MS };
       this.#context.log.error({ reason }, "version failed to load");

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
+import { createReadStream, type ReadStream } from "node:fs";
 import { mkdir, open, readdir, rename } from "node:fs/promises";
 import { dirname } from "node:path";
 
@@ -24,7 +24,7 @@ export async function entriesOf(directory: string, pattern: RegExp): Promise<str
   return names?.filter((name) => pattern.test(name)) ?? [];
 }
 
-export function readChunks(path: string): AsyncIterable<Uint8Array> {
+export function readChunks(path: string): ReadStream {
   return createReadStream(path, { highWaterMark: READ_CHUNK_BYTES });
 }
 
