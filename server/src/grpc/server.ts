@@ -9,6 +9,7 @@ import type { Logger } from "pino";
 import type { ApiContext } from "../api/context.ts";
 import { type Listener, trackSockets } from "../api/listener.ts";
 import { addService } from "./adapter.ts";
+import { widenReceiveWindows } from "./flow-control.ts";
 import { healthService } from "./health-service.ts";
 import { inferenceService } from "./inference-service.ts";
 import { modelService, serverService } from "./management-services.ts";
@@ -33,6 +34,7 @@ export function grpcListener(api: ApiContext, log: Logger): Listener {
 
   // The sockets are ours, because the library waits without end for a peer that never closes its side.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  widenReceiveWindows(server);
   const tcp = createServer({ noDelay: true }, (socket) => {
     socket.once("finish", () => setTimeout(() => socket.destroy(), LINGER_MS).unref());
     injector.injectConnection(socket);
