@@ -128,6 +128,7 @@ describe("bad selectors", () => {
     ["layer.index", 'layer "/stem/Conv": the expression must give an algorithm\'s name as a string, but gave int'],
     ["layer.index == 1 ? 'smn' : 'smm'", 'layer "/layer1/layer1.0/conv[1]/Conv": unknown conv2d algorithm "smn"'],
     ["true && 1 / layer.index > 0 ? 'smm' : 'gemm'", /layer "\/stem\/Conv": .*zero at line 1, column 1\d/],
+    ["string(layer.kernel[7])", "index 7 out of bounds at line 1"],
     ["layer.name.matches('(') ? 'smm' : 'gemm'", "missing closing )"],
     [`'${"x".repeat(5000)}'`, "5002 characters, and the limit is 4096"],
     ["(".repeat(2000), "brackets nest deeper than 32 levels at line 1, column 33"],

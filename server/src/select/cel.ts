@@ -38,7 +38,11 @@ export function compileCel(source: string): (layer: LayerFacts) => string {
       throw invalid("input_shape is not known, as the model's input shape is not static; give sample_input_shape");
     }
     const result = evaluate({ layer: fieldsOf(layer), input_shape: toCel(layer.inputShape ?? []) });
-    if (isCelError(result)) throw invalid(`${result.message.slice(0, 200)} ${expression.positionOf(result.exprId)}`);
+    if (isCelError(result)) {
+      // The library gives every list's length as -1.
+      const fault = result.message.slice(0, 200).replace("bounds [0, -1)", "bounds");
+      throw invalid(`${fault} ${expression.positionOf(result.exprId)}`);
+    }
     if (typeof result !== "string") {
       throw invalid(`the expression must give an algorithm's name as a string, but gave ${celType(result).name}`);
     }
