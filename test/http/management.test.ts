@@ -280,6 +280,14 @@ describe("a refused registration names its cause, and changes nothing", () => {
   });
 });
 
+test("a file that curl's -d has damaged is refused with the flag to use, and no other file is", async () => {
+  const { url } = await serve();
+  const folder = await scratchFolder({ whole: MODEL, cut: MODEL.subarray(0, 500) });
+  const send = (flag: string, file: string) => curl("-X", "PUT", flag, `@${join(folder, file)}`, `${url}${MODELS}/net`);
+  await expect(send("-d", "whole")).rejects.toThrow("send it with -T");
+  await expect(send("--data-binary", "cut")).rejects.toThrow(/cut short[^;]*$/);
+});
+
 describe("reading and deleting", () => {
   test("the list gives each version's state", async () => {
     const server = await serveNet();

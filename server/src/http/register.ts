@@ -2,7 +2,7 @@ import type { FastifyRequest } from "fastify";
 import { z } from "zod";
 import type { ApiContext } from "../api/context.ts";
 import { deriveModel, type Registration, uploadModel } from "../api/management.ts";
-import { invalid, ServeError } from "../common/errors.ts";
+import { invalid, ServeError, toServeError } from "../common/errors.ts";
 import { didYouMean, quote } from "../common/wording.ts";
 import { readJson } from "../json/read.ts";
 import { closedObject, parseWith } from "../json/schema.ts";
@@ -32,7 +32,11 @@ export async function register(api: ApiContext, name: string, request: FastifyRe
   const { head, content } = await peek(chunksOf(request.raw), SNIFFED_BYTES);
   if (head.length === 0)
     throw invalid('the body is empty; send an ONNX file, a multipart form, or {"from": "<model>"}');
-  if (!isJson(head, request.headers["content-type"])) return uploadModel(api, name, [{ kind: "model", content }]);
+  if (!isJson(head, request.headers["content-type"])) {
+    return uploadModel(api, name, [{ kind: "model", content }]).catch((error) => {
+      throw withCurlHint(toServeError(error), head, request.mediaType);
+    });
+  }
   const body = readJson(await readAll(content, MAX_CONFIG_BYTES, "a JSON body"), "the body");
   const { from, config } = parseWith(derivationSchema, body, "body");
   return deriveModel(api, name, parseModelRef(from), config === undefined ? undefined : parseConfig(config));
@@ -43,6 +47,14 @@ function isJson(head: Buffer, contentType = ""): boolean {
   if (head[0] === ONNX_FIRST_BYTE) return false;
   const text = head.toString("latin1", 0, SNIFFED_BYTES).replaceAll("\0", "");
   return /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*('?\{|\/[/*]|```)/.test(text) || /\bjson\b/i.test(contentType);
+}
+
+/** `curl -d @file` drops line ends and zeros, so a sound file arrives damaged. */
+function withCurlHint(error: ServeError, head: Buffer, mediaType?: string): ServeError {
+  const isStripped = head[0] === ONNX_FIRST_BYTE && !/[\0\r\n]/.test(head.toString("latin1"));
+  if (error.code !== "invalid_argument" || mediaType !== "application/x-www-form-urlencoded" || !isStripped)
+    return error;
+  return invalid(`${error.message}; curl's -d drops bytes from a file, so send it with -T`);
 }
 
 async function* multipartParts(request: FastifyRequest): AsyncGenerator<UploadPart> {
