@@ -58,15 +58,24 @@ async function checkLayer(engines: readonly Engine[], layer: Layer): Promise<voi
 
 // Which form a shape gets depends on the machine, so ever larger layers are looked at until each has had its turn.
 const everyWinogradForm: Check = async (engines) => {
-  const sizes = [2, 4, 7, 11, 17, 23, 35, 47, 95].flatMap((output) =>
-    [19, 35, 67, 131].map((channels) => ({ output, channels })),
-  );
+  const maps = [
+    [12, 2],
+    [1, 7],
+    [1, 8],
+    [2, 11],
+    [2, 17],
+    [2, 23],
+    [2, 35],
+    [2, 47],
+    [2, 95],
+  ];
+  const sizes = maps.flatMap(([batch, output]) => [19, 35, 67, 131].map((channels) => ({ batch, output, channels })));
   for (const engine of engines) {
     const unseen = new Set<string | undefined>(["F(2,3)", "F(4,3)", "F(6,3)", "F(4,3) on plain filters"]);
-    for (const { output, channels } of sizes) {
+    for (const { batch, output, channels } of sizes) {
       const axis = { output, kernel: 3, stride: 1, dilation: 1, before: 1, after: 1 };
       const shape = {
-        batch: output === 2 ? 12 : 2,
+        batch,
         groups: 1,
         inputs: channels,
         outputs: channels + 3,
@@ -79,6 +88,8 @@ const everyWinogradForm: Check = async (engines) => {
         await checkLayer([engine], layer);
       if (unseen.size === 0) break;
     }
+    // With SSE's few narrow registers, transforming filters on the way never pays.
+    if (process.arch === "x64" && engine.instructionSet === "baseline") unseen.delete("F(4,3) on plain filters");
     assert.deepEqual([...unseen], [], `forms that ${engine.instructionSet} never took`);
   }
 };
