@@ -2,9 +2,11 @@
 import { invalid } from "../common/errors.ts";
 import { indices } from "../common/lists.ts";
 import { elementCount, formatShape, type Shape } from "../common/tensor.ts";
+import type { Builder } from "../plan/builder.ts";
+import type { Value } from "../plan/value.ts";
 import { broadcast, broadcastShape, insertAxis, permute, removeAxes } from "../plan/views.ts";
 import { axesOf, axisOf, checkAtLeast, checkLength, checkRank, integersOf, required } from "./checks.ts";
-import type { NodeAttributes, Operator } from "./operator.ts";
+import type { Operator } from "./operator.ts";
 
 function resolveTarget(target: Shape, shape: Shape, allowZero: boolean): Shape {
   const copied = target.map((size, axis) => (size === 0 && !allowZero ? (shape[axis] ?? Number.NaN) : size));
@@ -129,55 +131,49 @@ const tile: Operator = {
   }),
 };
 
-function readBlocks(node: NodeAttributes): { block: number; depthFirst: boolean } {
-  const block = required(node.int("blocksize"), "blocksize");
-  checkAtLeast([block], "blocksize", 1);
-  return { block, depthFirst: node.choice("mode", ["DCR", "CRD"]) === "DCR" };
+interface Blocks {
+  readonly block: number;
+  /** Whether a channel's place in the block varies more slowly than the channel. */
+  readonly depthFirst: boolean;
 }
 
-const depthToSpace: Operator = {
-  type: "DepthToSpace",
-  read(node) {
-    const { block, depthFirst } = readBlocks(node);
-    return {
-      inputs: [1, 1],
-      lower(builder, [x]) {
-        checkRank(x, "the input", 4);
-        const [batch, depth, height, width] = x.shape;
-        const channels = depth / block ** 2;
-        if (!Number.isInteger(channels))
-          throw invalid(`${depth} channels do not divide into blocks of ${block}x${block}`);
-        const parts = builder.reshape(x, [
-          batch,
-          ...(depthFirst ? [block, block, channels] : [channels, block, block]),
-          height,
-          width,
-        ]);
-        const spread = permute(parts, depthFirst ? [0, 3, 4, 1, 5, 2] : [0, 1, 4, 2, 5, 3]);
-        return builder.reshape(spread, [batch, channels, height * block, width * block]);
-      },
-    };
-  },
-};
+function blockOperator(type: string, move: (builder: Builder, x: Value, blocks: Blocks) => Value): Operator {
+  return {
+    type,
+    read(node) {
+      const block = required(node.int("blocksize"), "blocksize");
+      checkAtLeast([block], "blocksize", 1);
+      const depthFirst = node.choice("mode", ["DCR", "CRD"]) === "DCR";
+      return {
+        inputs: [1, 1],
+        lower(builder, [x]) {
+          checkRank(x, "the input", 4);
+          return move(builder, x, { block, depthFirst });
+        },
+      };
+    },
+  };
+}
 
-const spaceToDepth: Operator = {
-  type: "SpaceToDepth",
-  read(node) {
-    const { block, depthFirst } = readBlocks(node);
-    return {
-      inputs: [1, 1],
-      lower(builder, [x]) {
-        checkRank(x, "the input", 4);
-        const [batch, channels, height, width] = x.shape;
-        if (height % block !== 0 || width % block !== 0)
-          throw invalid(`${height}x${width} does not divide into blocks of ${block}x${block}`);
-        const parts = builder.reshape(x, [batch, channels, height / block, block, width / block, block]);
-        const stacked = permute(parts, depthFirst ? [0, 3, 5, 1, 2, 4] : [0, 1, 3, 5, 2, 4]);
-        return builder.reshape(stacked, [batch, channels * block ** 2, height / block, width / block]);
-      },
-    };
-  },
-};
+const depthToSpace = blockOperator("DepthToSpace", (builder, x, { block, depthFirst }) => {
+  const [batch, depth, height, width] = x.shape;
+  const channels = depth / block ** 2;
+  if (!Number.isInteger(channels)) throw invalid(`${depth} channels do not divide into blocks of ${block}x${block}`);
+  const split = depthFirst ? [block, block, channels] : [channels, block, block];
+  const parts = builder.reshape(x, [batch, ...split, height, width]);
+  const spread = permute(parts, depthFirst ? [0, 3, 4, 1, 5, 2] : [0, 1, 4, 2, 5, 3]);
+  return builder.reshape(spread, [batch, channels, height * block, width * block]);
+});
+
+const spaceToDepth = blockOperator("SpaceToDepth", (builder, x, { block, depthFirst }) => {
+  const [batch, channels, height, width] = x.shape;
+  if (height % block !== 0 || width % block !== 0) {
+    throw invalid(`${height}x${width} does not divide into blocks of ${block}x${block}`);
+  }
+  const parts = builder.reshape(x, [batch, channels, height / block, block, width / block, block]);
+  const stacked = permute(parts, depthFirst ? [0, 3, 5, 1, 2, 4] : [0, 1, 3, 5, 2, 4]);
+  return builder.reshape(stacked, [batch, channels * block ** 2, height / block, width / block]);
+});
 
 export const reshaping: Operator[] = [
   reshape,
