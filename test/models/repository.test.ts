@@ -1,4 +1,4 @@
-import { rm, symlink } from "node:fs/promises";
+import { rm, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { type Harness, serve } from "../support/harness.ts";
@@ -95,4 +95,25 @@ test("stored versions go on top of a repository's, which cannot be deleted", asy
   await rm(folder, { recursive: true });
   const withoutRepository = await serve({ store: server.store });
   await expectAgreement((await withoutRepository.predict("net", image(1))).values, convNet(), image(1));
+});
+
+test("a repository's version does not change with its files", async () => {
+  const folder = await scratchFolder({ "net.onnx": convNet() });
+  const server = await serve({ modelRepositories: [folder], idleSeconds: 0 });
+  const first = "/api/v1/models/net/versions/1";
+  const unloaded = () =>
+    expect
+      .poll(async () => (await server.get("/api/v1/models")).body.models[0].versions[0].state, { timeout: 30_000 })
+      .toBe("unloaded");
+  await server.put("net", { from: "net", config: SMM });
+  await unloaded();
+
+  await writeFile(join(folder, "net.swapserve.json"), JSON.stringify(SMM));
+  expect((await server.get(first)).body.config).toEqual({});
+  await unloaded();
+
+  await writeFile(join(folder, "net.onnx"), convNet({ seed: 2 }));
+  for (const reply of [server.get(first), server.get(`${first}/onnx`), server.put("copy", { from: "net:1" })]) {
+    expect((await reply).body.error).toContain("changed in the repository; restart");
+  }
 });

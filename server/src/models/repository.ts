@@ -1,14 +1,14 @@
 import { readdir, readFile, stat } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Logger } from "pino";
-import { inContext, invalid } from "../common/errors.ts";
+import { inContext, invalid, ServeError } from "../common/errors.ts";
 import { quote } from "../common/wording.ts";
 import { externalDataLocations } from "../onnx/external.ts";
-import type { LocalFile } from "../onnx/files.ts";
+import type { LocalFile, ModelFiles } from "../onnx/files.ts";
 import { hashFile, unlessMissing } from "../store/disk.ts";
-import { readConfig } from "./config.ts";
+import { type ModelConfig, readConfig } from "./config.ts";
 import { checkModelName, isVersion } from "./names.ts";
-import type { VersionSource } from "./source.ts";
+import { sameFiles, type VersionSource } from "./source.ts";
 
 const ONNX_SUFFIX = /\.onnx$/i;
 const CONFIG_NAME = "swapserve.json";
@@ -100,22 +100,37 @@ async function toEntry(path: string): Promise<Entry | undefined> {
   return status && { name: basename(path), path, isFolder: status.isDirectory() };
 }
 
+/** Until a version has been used, its files and config may be mended on disk. From then on it never changes. */
 function repositorySource(modelPath: string, configPath: string): VersionSource {
-  const toLocalFile = async (path: string): Promise<LocalFile> => ({ path, sha256: await hashFile(path) });
+  let used: ModelFiles | undefined;
+  let config: ModelConfig | undefined;
   return {
     origin: "repository",
     async withFiles(work) {
-      const external = new Map<string, LocalFile>();
-      for (const location of await externalDataLocations(modelPath)) {
-        const file = await unlessMissing(toLocalFile(join(dirname(modelPath), location)));
-        if (!file) throw invalid(`the external-data file ${quote(location)} is not beside the ONNX file`);
-        external.set(location, file);
+      const files = await hashFiles(modelPath);
+      if (used && !sameFiles(used, files)) {
+        throw new ServeError("data_loss", "the model's files have changed in the repository; restart to serve them");
       }
-      return work({ model: await toLocalFile(modelPath), external });
+      const result = await work(files);
+      used = files;
+      return result;
     },
     async config() {
+      if (used && config) return config;
       const bytes = await unlessMissing(readFile(configPath));
-      return bytes ? readConfig(bytes) : {};
+      config = bytes ? readConfig(bytes) : {};
+      return config;
     },
   };
+}
+
+async function hashFiles(modelPath: string): Promise<ModelFiles> {
+  const toLocalFile = async (path: string): Promise<LocalFile> => ({ path, sha256: await hashFile(path) });
+  const external = new Map<string, LocalFile>();
+  for (const location of await externalDataLocations(modelPath)) {
+    const file = await unlessMissing(toLocalFile(join(dirname(modelPath), location)));
+    if (!file) throw invalid(`the external-data file ${quote(location)} is not beside the ONNX file`);
+    external.set(location, file);
+  }
+  return { model: await toLocalFile(modelPath), external };
 }
