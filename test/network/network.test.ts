@@ -94,7 +94,7 @@ describe("open axes", () => {
 test.each<[Record<string, Tensor>, string]>([
   [{}, 'input "x" is missing'],
   [{ X: randomTensor([1, 3, 8, 8], 1) }, 'the model has no input "X"; did you mean "x"?'],
-  [{ x: randomTensor([1, 3, 8, 8], 1, { dtype: "float64" }) }, "must have type float32, not float64"],
+  [{ x: randomTensor([1, 3, 8, 8], 1, { dtype: "float64" }) }, "must have type FP32, not FP64"],
   [{ x: randomTensor([3, 8, 8], 1) }, "must have shape [-1, 3, -1, -1], not [3, 8, 8]"],
   [
     { x: { ...randomTensor([1, 3, 8, 8], 1), shape: [1, 3, 8, 9] } },

@@ -1,17 +1,6 @@
 import { invalid } from "../common/errors.ts";
-import type { DType } from "../common/tensor.ts";
+import { DATATYPES, type DType } from "../common/tensor.ts";
 import { quote } from "../common/wording.ts";
-
-/** The Open Inference Protocol's names. */
-export const DATATYPES = {
-  float32: "FP32",
-  float64: "FP64",
-  float16: "FP16",
-  int32: "INT32",
-  int64: "INT64",
-  uint8: "UINT8",
-  bool: "BOOL",
-} as const satisfies Record<DType, string>;
 
 const DTYPES = new Map(Object.entries(DATATYPES).map(([dtype, datatype]) => [datatype as string, dtype as DType]));
 

@@ -1,7 +1,7 @@
 import { invalid, withContext } from "../common/errors.ts";
-import { type DType, elementCount, formatShape, type Shape, type Tensor } from "../common/tensor.ts";
+import { DATATYPES, type DType, elementCount, formatShape, type Shape, type Tensor } from "../common/tensor.ts";
 import { counted, quote } from "../common/wording.ts";
-import { DATATYPES, toDType } from "./datatypes.ts";
+import { toDType } from "./datatypes.ts";
 
 export const MAX_RANK = 32;
 

@@ -1,5 +1,5 @@
 import { create } from "@bufbuild/protobuf";
-import type { Shape, TensorSpec } from "../common/tensor.ts";
+import { DATATYPES, type Shape, type TensorSpec } from "../common/tensor.ts";
 import {
   type CompareAlgorithmsResponse,
   CompareAlgorithmsResponseSchema,
@@ -12,7 +12,6 @@ import {
 } from "../gen/swapserve/v1/models_pb.ts";
 import type { Lease, Model } from "../models/model.ts";
 import type { Comparison, LayerDescription, Profile } from "../network/types.ts";
-import { DATATYPES } from "./datatypes.ts";
 
 export function toSummary({ name, serving, versions }: Model): ModelSummary {
   return create(ModelSummarySchema, {

@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { toServeError } from "../common/errors.ts";
-import type { TensorSpec } from "../common/tensor.ts";
+import { DATATYPES, type TensorSpec } from "../common/tensor.ts";
 import {
   type ModelMetadataResponse,
   ModelMetadataResponseSchema,
@@ -10,7 +10,6 @@ import {
 import { DataType, type ModelConfig, ModelConfigSchema } from "../gen/inference/model_config_pb.ts";
 import type { ModelRef } from "../models/names.ts";
 import type { ApiContext } from "./context.ts";
-import { DATATYPES } from "./datatypes.ts";
 import { SERVER_VERSION } from "./version.ts";
 
 const PLATFORM = "onnx_onnxv1";

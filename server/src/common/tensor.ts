@@ -2,6 +2,17 @@ export const ELEMENT_BYTES = { float32: 4, float64: 8, float16: 2, int32: 4, int
 
 export type DType = keyof typeof ELEMENT_BYTES;
 
+/** The Open Inference Protocol's names. */
+export const DATATYPES = {
+  float32: "FP32",
+  float64: "FP64",
+  float16: "FP16",
+  int32: "INT32",
+  int64: "INT64",
+  uint8: "UINT8",
+  bool: "BOOL",
+} as const satisfies Record<DType, string>;
+
 export type Shape = readonly number[];
 
 /** Little-endian, row-major and unpadded. `bytes` may start at any offset, so it can be a view into a message. */

@@ -1,12 +1,11 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ApiContext } from "../api/context.ts";
-import { DATATYPES } from "../api/datatypes.ts";
 import { type InferRequest, infer } from "../api/infer.ts";
 import { decodeInput, type Element, packElements } from "../api/inputs.ts";
 import { isModelReady, isServerReady, modelConfig, modelMetadata, serverMetadata } from "../api/metadata.ts";
 import { checkParameters } from "../api/parameters.ts";
 import { invalid, toServeError } from "../common/errors.ts";
-import type { DType } from "../common/tensor.ts";
+import { DATATYPES, type DType } from "../common/tensor.ts";
 import { counted } from "../common/wording.ts";
 import {
   GRPCInferenceService,

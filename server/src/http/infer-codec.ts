@@ -1,10 +1,9 @@
 import { z } from "zod";
-import { DATATYPES } from "../api/datatypes.ts";
 import type { InferRequest, InferResult, NamedTensor } from "../api/infer.ts";
 import { decodeInput, MAX_RANK } from "../api/inputs.ts";
 import { checkParameters, type Parameters } from "../api/parameters.ts";
 import { invalid, withContext } from "../common/errors.ts";
-import { byteCount, formatShape, type TensorSpec } from "../common/tensor.ts";
+import { byteCount, DATATYPES, formatShape, type TensorSpec } from "../common/tensor.ts";
 import { counted, quote } from "../common/wording.ts";
 import { boundedList, parseWith } from "../json/schema.ts";
 import { bytesFromJson, jsonFromTensor, parseTensorJson } from "./json-tensors.ts";

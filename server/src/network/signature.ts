@@ -1,7 +1,7 @@
 // A model's inputs and outputs, and whether a request or a sample fits them.
 import { invalid, unsupported } from "../common/errors.ts";
 import { repeat } from "../common/lists.ts";
-import { byteCount, formatShape, type Shape, type Tensor, type TensorSpec } from "../common/tensor.ts";
+import { byteCount, DATATYPES, formatShape, type Shape, type Tensor, type TensorSpec } from "../common/tensor.ts";
 import { counted, didYouMean, quote } from "../common/wording.ts";
 import type { DeclaredTensor } from "../graph/graph.ts";
 import { checkSize, MAX_RANK } from "../plan/limits.ts";
@@ -33,7 +33,8 @@ export function checkRequest(inputs: readonly TensorSpec[], request: ReadonlyMap
     const tensor = request.get(input.name);
     const subject = `input ${quote(input.name)}`;
     if (!tensor) throw invalid(`${subject} is missing`);
-    if (tensor.dtype !== input.dtype) throw invalid(`${subject} must have type ${input.dtype}, not ${tensor.dtype}`);
+    if (tensor.dtype !== input.dtype)
+      throw invalid(`${subject} must have type ${DATATYPES[input.dtype]}, not ${DATATYPES[tensor.dtype]}`);
     checkShapeFits(input, tensor.shape);
     if (tensor.bytes.length !== byteCount(tensor)) {
       throw invalid(

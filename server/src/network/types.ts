@@ -2,10 +2,6 @@ import type { Shape, Tensor, TensorSpec } from "../common/tensor.ts";
 import type { Candidate } from "../select/choose.ts";
 import type { LayerFacts } from "../select/layer.ts";
 
-export type { LocalFile, ModelFiles } from "../onnx/files.ts";
-export type { TuningStore } from "../select/tunings.ts";
-export type { Candidate };
-
 export interface LayerDescription extends Omit<LayerFacts, "index"> {
   /** The algorithm that runs. It is a policy only where the layer's shape depends on each request's values. */
   readonly algorithm: string;
