@@ -16,6 +16,8 @@ find_package(Threads REQUIRED)
 
 file(GLOB portable_sources CONFIGURE_DEPENDS native/src/core/*.cpp native/src/cpu/*.cpp native/src/cpu/scalar/*.cpp)
 file(GLOB_RECURSE vector_sources CONFIGURE_DEPENDS native/src/cpu/vector/*.cpp)
+# A Mul and an Add that were fused must still round twice: a model may go on to take the floor of the result.
+set_source_files_properties(native/src/cpu/vector/arithmetic.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 add_library(portable OBJECT ${portable_sources})
 set(engine_objects $<TARGET_OBJECTS:portable>)
 

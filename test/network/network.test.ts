@@ -52,6 +52,13 @@ describe("open axes", () => {
     expect(prepare).toHaveBeenCalledTimes(100);
   });
 
+  test("need no sample when the channels come last", async () => {
+    const model = new ModelBuilder();
+    const image = model.node("Transpose", [model.input("x", ["n", "h", "w", 3])], { perm: [0, 3, 1, 2] });
+    const network = await open(model.output(model.node("Conv", [image, randomTensor([4, 3, 7, 7], 1)])).bytes());
+    expect(network.outputs[0].shape).toHaveLength(4);
+  });
+
   test("take an empty batch", async () => {
     const [output] = await outputsOf(await open(classifier()), { x: tensor([0, 3, 8, 8], []) });
     expect(output.shape).toEqual([0, 10]);

@@ -16,7 +16,7 @@ const READERS: Record<DType, (view: DataView, offset: number) => number> = {
   int32: (view, offset) => view.getInt32(offset, true),
   int64: (view, offset) => Number(view.getBigInt64(offset, true)),
   uint8: (view, offset) => view.getUint8(offset),
-  bool: (view, offset) => Math.min(view.getUint8(offset), 1),
+  bool: (view, offset) => view.getUint8(offset),
 };
 
 /** A function from an element's index to its value. The bytes need no alignment. */

@@ -37,6 +37,13 @@ export function byteCount(tensor: Pick<Tensor, "dtype" | "shape">): number {
   return elementCount(tensor.shape) * ELEMENT_BYTES[tensor.dtype];
 }
 
+/** Kernels rely on booleans being 0 or 1, while any byte but 0 is true in a file or a request. */
+export function withPlainBooleans(tensor: Tensor): Tensor {
+  return tensor.dtype === "bool"
+    ? { ...tensor, bytes: Uint8Array.from(tensor.bytes, (byte) => Math.min(byte, 1)) }
+    : tensor;
+}
+
 export function sameShape(a: Shape, b: Shape): boolean {
   return a.length === b.length && a.every((size, axis) => size === b[axis]);
 }

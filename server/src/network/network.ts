@@ -7,7 +7,7 @@ import type { PlanInput } from "../graph/specialize.ts";
 import type { OpenModelFiles } from "../onnx/files.ts";
 import { hasChoice, measure, type Run } from "../select/measure.ts";
 import { encodeSchedule, type Schedule } from "../select/schedule.ts";
-import { trialData } from "../select/trial-data.ts";
+import { workingTrialData } from "../select/trial-data.ts";
 import { IdleWork } from "./idle-work.ts";
 import { PlanCache, type PreparedPlan } from "./plan-cache.ts";
 import { awaitsTuning, type Planner } from "./planner.ts";
@@ -101,8 +101,10 @@ export class CompiledNetwork implements Network {
     const inputs = this.#trialInputs(shapes, this.#busiestPlan()?.inputs);
     return this.#plans.use(inputs, async ({ program, timesheet }) => {
       if (timesheet.runs === 0) {
-        const data = inputs.filter(({ bytes }) => !bytes).map(trialData);
-        await this.#run(program, data);
+        const data = await workingTrialData(
+          inputs.filter(({ bytes }) => !bytes),
+          (trial) => this.#run(program, trial),
+        );
         for (let run = 0; run < PROFILE_RUNS; run++) timesheet.record((await this.#run(program, data)).stepSeconds);
       }
       return { inputShapes: inputs.map(({ shape }) => shape), runs: timesheet.runs, layers: timesheet.layers() };

@@ -1,7 +1,15 @@
 // A model's inputs and outputs, and whether a request or a sample fits them.
 import { invalid, unsupported } from "../common/errors.ts";
 import { repeat } from "../common/lists.ts";
-import { byteCount, DATATYPES, formatShape, type Shape, type Tensor, type TensorSpec } from "../common/tensor.ts";
+import {
+  byteCount,
+  DATATYPES,
+  formatShape,
+  type Shape,
+  type Tensor,
+  type TensorSpec,
+  withPlainBooleans,
+} from "../common/tensor.ts";
 import { counted, didYouMean, quote } from "../common/wording.ts";
 import type { DeclaredTensor } from "../graph/graph.ts";
 import { checkSize, MAX_RANK } from "../plan/limits.ts";
@@ -41,10 +49,7 @@ export function checkRequest(inputs: readonly TensorSpec[], request: ReadonlyMap
         `${subject} has ${tensor.bytes.length} bytes, but ${tensor.dtype} ${formatShape(tensor.shape)} takes ${byteCount(tensor)}`,
       );
     }
-    // Kernels rely on 0 and 1, while any byte but 0 is true to a client.
-    return tensor.dtype === "bool"
-      ? { ...tensor, bytes: Uint8Array.from(tensor.bytes, (byte) => Math.min(byte, 1)) }
-      : tensor;
+    return withPlainBooleans(tensor);
   });
 }
 

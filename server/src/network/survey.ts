@@ -19,7 +19,9 @@ function* trials(inputs: readonly TensorSpec[]): Generator<Shape[]> {
   const seen = new Set<string>();
   for (const batch of BATCHES) {
     for (const side of SIDES) {
-      for (const channels of CHANNELS) {
+      // The second axis is a height if the channels come last.
+      const channelsLast = inputs.some(({ shape }) => shape.length > 3 && shape.at(-1) !== -1 && shape[1] === -1);
+      for (const channels of channelsLast ? [side, ...CHANNELS] : [...CHANNELS, side]) {
         const sizeFor = (axis: number, rank: number) => (axis === 0 ? batch : axis === 1 && rank > 3 ? channels : side);
         const filled = inputs.map(({ shape }) =>
           shape.map((size, axis) => (size < 0 ? sizeFor(axis, shape.length) : size)),

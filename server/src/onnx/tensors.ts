@@ -1,7 +1,14 @@
 import { TensorProto_DataType as DataType, type TensorProto } from "onnx-buf";
 import { encodeElements } from "../common/elements.ts";
 import { invalid, unsupported } from "../common/errors.ts";
-import { byteCount, type DType, ELEMENT_BYTES, elementCount, formatShape } from "../common/tensor.ts";
+import {
+  byteCount,
+  type DType,
+  ELEMENT_BYTES,
+  elementCount,
+  formatShape,
+  withPlainBooleans,
+} from "../common/tensor.ts";
 import { quote } from "../common/wording.ts";
 import { constantOf, constantOfTensor, dataInFile } from "../plan/constant.ts";
 import { checkSize } from "../plan/limits.ts";
@@ -44,7 +51,7 @@ export function readTensor(tensor: TensorProto, files: OpenModelFiles): Value {
   if (location === undefined && ownOffset === undefined) {
     const bytes = tensor.rawData.length > 0 ? tensor.rawData : typedData(tensor, dtype);
     checkLength(bytes.length);
-    return constantOfTensor({ dtype, shape, bytes });
+    return constantOfTensor(withPlainBooleans({ dtype, shape, bytes }));
   }
 
   const file = ownOffset === undefined ? files.external(location as string) : files.model;
@@ -55,6 +62,7 @@ export function readTensor(tensor: TensorProto, files: OpenModelFiles): Value {
       `its ${needed} bytes at offset ${offset} lie outside its data file ${quote(location ?? "")}, which has ${file.size}`,
     );
   }
+  if (dtype === "bool") return constantOfTensor(withPlainBooleans({ dtype, shape, bytes: file.read(offset, needed) }));
   return constantOf(dataInFile(dtype, elementCount(shape), file, offset), shape);
 }
 

@@ -7,7 +7,9 @@ import { uniformNumber } from "../plan/fold.ts";
 import type { Value } from "../plan/value.ts";
 import { asScalar, checkFloats, checkNumbers } from "./checks.ts";
 import type { NodeAttributes, Operator } from "./operator.ts";
-import { activate, binary } from "./steps/pointwise.ts";
+import { activate, binary, magnitude, not, select } from "./steps/pointwise.ts";
+
+const LARGEST_FLOAT = 3.4028234663852886e38;
 
 interface Options {
   readonly since?: number;
@@ -40,13 +42,13 @@ const negate = (builder: Builder, x: Value) => binary(builder, "subtract", scala
 const clip: Operator = {
   type: "Clip",
   read(node) {
-    const fromAttributes = node.opset < 11 && [node.float("min"), node.float("max")];
+    const fromAttributes = node.opset < 11 && [node.float("min") ?? -LARGEST_FLOAT, node.float("max") ?? LARGEST_FLOAT];
     return {
       inputs: [1, fromAttributes ? 1 : 3],
       lower(builder, [x, ...given]) {
-        checkNumbers(x, ...given);
+        (fromAttributes ? checkFloats : checkNumbers)(x, ...given);
         const [low, high] = fromAttributes
-          ? fromAttributes.map((bound) => (bound === undefined ? undefined : scalar(x.dtype, bound)))
+          ? fromAttributes.map((bound) => scalar(x.dtype, bound))
           : given.map((bound) => bound && asScalar(bound, "a bound"));
         const alpha = low ? uniformNumber(low) : -Infinity;
         const beta = high ? uniformNumber(high) : Infinity;
@@ -59,16 +61,36 @@ const clip: Operator = {
   },
 };
 
-const reciprocal: Operator = {
-  type: "Reciprocal",
-  read: () => ({
-    inputs: [1, 1],
-    lower(builder, [x]) {
-      checkFloats(x);
-      return binary(builder, "divide", scalar(x.dtype, 1), x);
-    },
-  }),
-};
+/** One that is put together from other steps. */
+function composed(
+  type: string,
+  compute: (builder: Builder, x: Value) => Value,
+  since?: number,
+  check = checkFloats,
+): Operator {
+  return {
+    type,
+    since,
+    read: () => ({
+      inputs: [1, 1],
+      lower(builder, [x]) {
+        check(x);
+        return compute(builder, x);
+      },
+    }),
+  };
+}
+
+function sign(builder: Builder, x: Value): Value {
+  const [zero, one] = [0, 1].map((value) => scalar(x.dtype, value));
+  const notPositive = select(builder, binary(builder, "less", x, zero), negate(builder, one), x);
+  return select(builder, binary(builder, "less", zero, x), one, notPositive);
+}
+
+function mish(builder: Builder, x: Value): Value {
+  const gate = activate(builder, activate(builder, x, activation("softplus")), activation("tanh"));
+  return binary(builder, "multiply", x, gate);
+}
 
 export const activations: Operator[] = [
   unary("Relu", () => activation("clip", 0, Infinity), {
@@ -101,9 +123,13 @@ export const activations: Operator[] = [
   unary("Ceil", () => activation("ceil")),
   unary("Round", () => activation("round"), { since: 11 }),
   unary("Neg", () => ({ ...activation("identity"), post_scale: -1 }), { forIntegers: negate }),
-  unary("Abs", () => activation("abs"), {
-    forIntegers: (builder, x) => (x.dtype === "uint8" ? x : binary(builder, "maximum", x, negate(builder, x))),
-  }),
+  composed("Abs", magnitude, undefined, checkNumbers),
   clip,
-  reciprocal,
+  composed("Reciprocal", (builder, x) => binary(builder, "divide", scalar(x.dtype, 1), x)),
+  composed("Softsign", (builder, x) =>
+    binary(builder, "divide", x, activate(builder, x, { ...activation("abs"), post_shift: 1 })),
+  ),
+  composed("Mish", mish, 18),
+  composed("Sign", sign, 9, checkNumbers),
+  composed("IsNaN", (builder, x) => not(builder, binary(builder, "equal", x, x)), 9),
 ];

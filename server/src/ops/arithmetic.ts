@@ -8,7 +8,7 @@ import type { Value } from "../plan/value.ts";
 import { broadcast, broadcastShape } from "../plan/views.ts";
 import { checkBooleans, checkFloats, checkNumbers, checkSameType } from "./checks.ts";
 import type { Lowering, Operator } from "./operator.ts";
-import { activate, type BinaryFunction, binary, select } from "./steps/pointwise.ts";
+import { activate, type BinaryFunction, binary, not, select } from "./steps/pointwise.ts";
 
 type Check = (first: Value, ...others: Value[]) => void;
 
@@ -46,18 +46,17 @@ function variadic(type: string, name: BinaryFunction, { averages = false } = {})
 
 function power(builder: Builder, base: Value, exponent: Value): Value {
   checkNumbers(exponent);
-  if (!isFloat(base.dtype) && isFloat(exponent.dtype)) {
-    return builder.cast(power(builder, builder.cast(base, "float64"), exponent), base.dtype);
+  const wide = isFloat(exponent.dtype) ? "float64" : "int64";
+  if (!isFloat(base.dtype) && base.dtype !== exponent.dtype && base.dtype !== wide) {
+    return builder.cast(power(builder, builder.cast(base, wide), exponent), base.dtype);
   }
   const x = broadcast(base, broadcastShape(base.shape, exponent.shape));
   const known = isFloat(base.dtype) ? uniformNumber(exponent) : undefined;
   if (known === 2) return binary(builder, "multiply", x, x);
   if (known === 3) return binary(builder, "multiply", binary(builder, "multiply", x, x), x);
   if (known === 0.5) return activate(builder, x, activation("sqrt"));
-  return binary(builder, "power", x, builder.cast(exponent, base.storage.dtype));
+  return binary(builder, "power", x, builder.castFor(base, exponent));
 }
-
-const not = (builder: Builder, x: Value) => binary(builder, "equal", x, scalar("bool", 0));
 
 export const arithmetic: Operator[] = [
   plain("Add", "add"),

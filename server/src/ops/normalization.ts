@@ -23,7 +23,7 @@ function alongChannels(builder: Builder, x: Value, parameters: Record<string, Va
     checkFloats(parameter);
     checkShape(parameter, what, shape);
     const lined = builder.reshape(parameter, [...shape, ...repeat(1, x.shape.length - 1 - shape.length)]);
-    return builder.cast(lined, x.storage.dtype);
+    return builder.castFor(x, lined);
   });
 }
 

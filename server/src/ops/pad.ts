@@ -87,7 +87,7 @@ export const pad: Operator = {
           builder,
           cropped,
           margins,
-          fill ?? builder.cast(scalar("float32", attributes ? attributes.fill : 0), x.storage.dtype),
+          fill ?? builder.castFor(x, scalar("float32", attributes ? attributes.fill : 0)),
         );
       },
     };

@@ -10,7 +10,7 @@ import { asScalar, axesOf, axisOf, checkFloats, checkNumbers, integersOf, requir
 import type { Operator } from "./operator.ts";
 import { type Reduction, reduce, topK } from "./steps/along-axis.ts";
 import { splitIntoRows } from "./steps/axis-split.ts";
-import { activate, binary } from "./steps/pointwise.ts";
+import { activate, binary, magnitude } from "./steps/pointwise.ts";
 
 type Reducer = (builder: Builder, x: Value, axes: readonly number[]) => Value;
 
@@ -48,6 +48,11 @@ const sumOfSquares: Reducer = (builder, x, axes) => by("add")(builder, binary(bu
 const euclideanNorm: Reducer = (builder, x, axes) => {
   if (!isFloat(x.dtype)) return builder.cast(euclideanNorm(builder, builder.cast(x, "float64"), axes), x.dtype);
   return activate(builder, sumOfSquares(builder, x, axes), activation("sqrt"));
+};
+
+const sumOfMagnitudes: Reducer = (builder, x, axes) => {
+  checkNumbers(x);
+  return reduce(builder, "add", magnitude(builder, x), axes);
 };
 
 function extremePosition(type: string, largest: boolean): Operator {
@@ -132,6 +137,7 @@ export const reductions: Operator[] = [
   reduction("ReduceMin", by("minimum")),
   reduction("ReduceProd", by("multiply")),
   reduction("ReduceSumSquare", sumOfSquares),
+  reduction("ReduceL1", sumOfMagnitudes),
   reduction("ReduceL2", euclideanNorm),
   extremePosition("ArgMax", true),
   extremePosition("ArgMin", false),

@@ -54,7 +54,7 @@ function resizeAxis(builder: Builder, x: Value, axis: number, resized: ResizedAx
   if (method.coordinates !== "tf_crop_and_resize") return y;
   const inside = coordinates.map((coordinate) => Number(coordinate >= 0 && coordinate <= input - 1));
   const mask = constant("bool", inside, [output, ...repeat(1, x.shape.length - 1 - axis)]);
-  return select(builder, mask, y, builder.cast(scalar("float32", method.extrapolation ?? 0), x.storage.dtype));
+  return select(builder, mask, y, builder.castFor(x, scalar("float32", method.extrapolation ?? 0)));
 }
 
 function resize(builder: Builder, x: Value, axes: ReadonlyMap<number, ResizedAxis>, method: Method): Value {
@@ -84,7 +84,9 @@ function bySizes(lengths: Shape, sizes: readonly number[], policy: string): Exte
   checkAtLeast(sizes, "sizes", 0);
   const scales = sizes.map((size, i) => size / lengths[i]);
   if (policy === "stretch") return sizes.map((output, i) => ({ output, scale: scales[i] }));
-  const scale = policy === "not_larger" ? Math.min(...scales) : Math.max(...scales);
+  // An empty axis has no say in the aspect ratio.
+  const ratios = scales.filter((_, i) => lengths[i] > 0);
+  const scale = ratios.length === 0 ? 1 : policy === "not_larger" ? Math.min(...ratios) : Math.max(...ratios);
   return lengths.map((length) => ({ scale, output: Math.round(scale * length) }));
 }
 
@@ -151,6 +153,11 @@ function readResize(node: NodeAttributes): Lowering {
 }
 
 export const resizing: Operator[] = [
-  { type: "Resize", since: 10, read: (node) => (node.opset < 11 ? readEarlyResize(node) : readResize(node)) },
+  {
+    type: "Resize",
+    since: 10,
+    limits: "interpolated integers are rounded to nearest",
+    read: (node) => (node.opset < 11 ? readEarlyResize(node) : readResize(node)),
+  },
   { type: "Upsample", read: readEarlyResize },
 ];

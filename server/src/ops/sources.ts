@@ -1,10 +1,11 @@
 // Operators that make tensors from attributes, arguments or shapes.
 import { invalid } from "../common/errors.ts";
 import { indices } from "../common/lists.ts";
-import { elementCount } from "../common/tensor.ts";
+import { elementCount, isFloat } from "../common/tensor.ts";
 import { constant, scalar } from "../plan/constant.ts";
 import { numbersOf } from "../plan/fold.ts";
 import { checkTableSize } from "../plan/limits.ts";
+import type { Value } from "../plan/value.ts";
 import { broadcast } from "../plan/views.ts";
 import { asScalar, checkAtLeast, checkNumbers, integersOf } from "./checks.ts";
 import type { Operator } from "./operator.ts";
@@ -64,7 +65,8 @@ const range: Operator = {
         checkNumbers(start, limit, delta);
         const [step] = numbersOf(delta);
         if (step === 0) throw invalid("delta is 0");
-        const [distance] = numbersOf(binary(builder, "subtract", limit, start));
+        const widen = (value: Value) => (isFloat(value.dtype) ? value : builder.cast(value, "int64"));
+        const [distance] = numbersOf(binary(builder, "subtract", widen(limit), widen(start)));
         const count = Math.max(0, Math.ceil(distance / step));
         checkTableSize(count);
         return binary(builder, "add", binary(builder, "multiply", constant(start.dtype, indices(count)), delta), start);

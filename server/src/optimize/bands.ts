@@ -2,10 +2,9 @@
 // can take turns on bands of it that stay in the cache. A window that overlaps the next band makes the step before it
 // compute a few lines twice.
 import { indices, sum } from "../common/lists.ts";
-import { byteCount } from "../common/tensor.ts";
 import { allocateTensor } from "../plan/builder.ts";
 import type { Plan } from "../plan/encode.ts";
-import { countReaders, type Step, type Value } from "../plan/value.ts";
+import { countReaders, type Step, storedBytes, type Value } from "../plan/value.ts";
 import { isWhole, sameView, slice } from "../plan/views.ts";
 
 // Shares of the cache, for the largest image of a chain and for the weights that every band reads again.
@@ -68,11 +67,10 @@ export function cutIntoBands(plan: Plan, cacheBytes: number): Step[] {
     const last = chain[chain.length - 1];
     const { y } = last.outputs;
     if (!canBeCut(last) || !canBeCut(step) || !sameView(y, step.inputs.x as Value)) return false;
-    if (!isWhole(y) || readers.get(y.storage) !== 1 || byteCount({ ...y, dtype: y.storage.dtype }) < 1.5 * bandBytes)
-      return false;
+    if (!isWhole(y) || readers.get(y.storage) !== 1 || storedBytes(y) < 1.5 * bandBytes) return false;
     if (String(listOf(last, "output_size")) !== String(listOf(step, "input_size"))) return false;
     const longer = [...chain, step];
-    const weightBytes = sum(longer.flatMap(({ inputs }) => (inputs.weights ? byteCount(inputs.weights) : [])));
+    const weightBytes = sum(longer.flatMap(({ inputs }) => (inputs.weights ? storedBytes(inputs.weights) : [])));
     return weightBytes <= cacheBytes * WEIGHT_SHARE && repeatedShare(longer, bandBytes) <= MOST_REPEATED;
   };
 
@@ -89,9 +87,7 @@ export function cutIntoBands(plan: Plan, cacheBytes: number): Step[] {
 
 /** The size of the chain's largest inner image for one of the batch, in bands. */
 function bandsPerImage(chain: readonly Step[], bandBytes: number): number {
-  const largest = Math.max(
-    ...chain.slice(0, -1).map(({ outputs: { y } }) => byteCount({ ...y, dtype: y.storage.dtype })),
-  );
+  const largest = Math.max(...chain.slice(0, -1).map(({ outputs: { y } }) => storedBytes(y)));
   return largest / geometryOf(chain[0]).batch / bandBytes;
 }
 

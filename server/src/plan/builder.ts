@@ -84,6 +84,11 @@ export class Builder {
     return this.copyInto(allocate(dtype, value.shape, order), source);
   }
 
+  /** As an operand beside `x`: in the type that x is computed in, so that no float16 rounding comes between. */
+  castFor(x: Value, operand: Value): Value {
+    return this.cast(operand, x.storage.dtype);
+  }
+
   /** A view where one is possible. */
   reshape(value: Value, shape: Shape): Value {
     checkSize(shape);

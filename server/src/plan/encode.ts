@@ -1,9 +1,9 @@
 // From steps to the plain data that the engine takes.
-import { ELEMENT_BYTES, elementCount } from "../common/tensor.ts";
+import { ELEMENT_BYTES } from "../common/tensor.ts";
 import type { ArenaRange, PlanSpec, StepSpec, ViewSpec } from "../engine/spec.ts";
 import type { ConstantData } from "./constant.ts";
 import { layOutArena } from "./memory.ts";
-import type { Operands, Step, Value } from "./value.ts";
+import { type Operands, type Step, storedBytes, type Value } from "./value.ts";
 
 /** Steps in order, whose constants have all been folded. Inputs and outputs are contiguous. */
 export interface Plan {
@@ -49,15 +49,15 @@ export function encodePlan(plan: Plan, timerOf: (step: Step) => number = () => 0
     if (!constants.has(data)) constants.set(data, constants.size);
     return { ...viewOf(value), constant: constants.get(data) };
   };
-  const rangeOf = ({ storage, offset, shape }: Value): ArenaRange => ({
-    offset: arena.offsetOf(storage) + offset * ELEMENT_BYTES[storage.dtype],
-    bytes: elementCount(shape) * ELEMENT_BYTES[storage.dtype],
+  const rangeOf = (value: Value): ArenaRange => ({
+    offset: arena.offsetOf(value.storage) + value.offset * ELEMENT_BYTES[value.storage.dtype],
+    bytes: storedBytes(value),
   });
   const steps = plan.steps.map((step) => encodeStep(step, step.algorithm, encodeView));
   return {
     arenaBytes: arena.bytes,
     constants: [...constants.keys()].map((data) => data.spec()),
-    inputBytes: plan.inputs.map((input) => rangeOf(input).bytes),
+    inputBytes: plan.inputs.map(storedBytes),
     outputs: plan.outputs.map(rangeOf),
     steps,
     timers: plan.steps.map(timerOf),

@@ -40,10 +40,27 @@ function keep(storages: readonly Storage[], results: readonly Uint8Array[]): voi
   }
 }
 
+function unfoldedAmong(values: readonly Value[]): Storage[] {
+  return [...new Set(values.map((value) => value.storage))].filter(isUnfolded);
+}
+
+/** Weights are packed before a plan runs, so any that are themselves computed come first, in a plan of their own. */
+function weightsBehind(storages: readonly Storage[]): Value[] {
+  return stepsBehind(storages, isUnfolded).flatMap((step) => step.inputs.weights ?? []);
+}
+
 /** Gives data to every constant among the values. */
 export async function foldConstants(values: readonly Value[]): Promise<void> {
-  const storages = [...new Set(values.map((value) => value.storage))].filter(isUnfolded);
-  if (storages.length > 0) keep(storages, await evaluate(planFor(storages)));
+  if (unfoldedAmong(values).length === 0) return;
+  await foldConstants(weightsBehind(unfoldedAmong(values)));
+  const storages = unfoldedAmong(values);
+  keep(storages, await evaluate(planFor(storages)));
+}
+
+function foldNow(storage: Storage): void {
+  if (!isUnfolded(storage)) return;
+  for (const weights of weightsBehind([storage])) foldNow(weights.storage);
+  keep([storage], evaluateNow(planFor([storage])));
 }
 
 /** A constant's elements in row-major order. */
@@ -51,7 +68,7 @@ export function numbersOf({ storage, shape, strides, offset }: Value): number[] 
   if (storage.dynamic) throw new Error("a value that depends on the request was read while planning");
   if (elementCount(shape) === 0) return [];
   checkTableSize(elementCount(shape));
-  if (isUnfolded(storage)) keep([storage], evaluateNow(planFor([storage])));
+  foldNow(storage);
 
   const reaches = shape.map((size, axis) => (size - 1) * strides[axis]);
   const lowest = offset + sum(reaches.filter((reach) => reach < 0));

@@ -1,5 +1,5 @@
 // What operators are lowered to: steps that read and write strided views of flat storages.
-import type { DType, Shape } from "../common/tensor.ts";
+import { byteCount, type DType, type Shape } from "../common/tensor.ts";
 import type { Attributes } from "../engine/spec.ts";
 import type { ConstantData } from "./constant.ts";
 
@@ -52,6 +52,10 @@ export function operandsOf(step: Step): Value[] {
 
 export function storedType(dtype: DType): Exclude<DType, "float16"> {
   return dtype === "float16" ? "float32" : dtype;
+}
+
+export function storedBytes({ storage, shape }: Value): number {
+  return byteCount({ dtype: storage.dtype, shape });
 }
 
 /** The steps that `roots` depend on, in order, going only through the storages that `follow` accepts. */

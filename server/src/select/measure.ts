@@ -7,7 +7,7 @@ import type { Step } from "../plan/value.ts";
 import { byMeasurement, type Candidate, canRun } from "./choose.ts";
 import { asFloats, type Floats, isolate, REFERENCE_ALGORITHM, relativeError } from "./layer-check.ts";
 import { encodeSchedule, type Schedule, type ScheduledLayer } from "./schedule.ts";
-import { trialData } from "./trial-data.ts";
+import { workingTrialData } from "./trial-data.ts";
 import { shapeKey } from "./tunings.ts";
 
 // Every algorithm gets a few runs. Those near the best then race in turns, so that drift hits them all alike.
@@ -43,6 +43,7 @@ class Measurement {
   readonly #results: Map<Target, Candidate[]>;
   /** Layers of one shape, whose times are pooled. */
   readonly #twins: Target[][];
+  #inputs: readonly Uint8Array[] = [];
   readonly #references = new Map<Target, Floats>();
 
   constructor(engine: Engine, run: Run, schedule: Schedule, targets: readonly Target[]) {
@@ -54,6 +55,9 @@ class Measurement {
   }
 
   async complete(): Promise<Map<ScheduledLayer, Candidate[]>> {
+    this.#inputs = await this.#withPrograms([encodeSchedule(this.#schedule, this.#engine)], ([program]) =>
+      workingTrialData(this.#schedule.plan.inputs, (inputs) => this.#run(program, inputs)),
+    );
     const able = (target: Target) => target.candidates.filter(canRun).map(({ algorithm }) => algorithm);
     for (const algorithm of new Set([REFERENCE_ALGORITHM, ...[...this.#results.keys()].flatMap(able)])) {
       const lineup = this.#lineup(([target]) => able(target).find((name) => name === algorithm));
@@ -94,7 +98,6 @@ class Measurement {
   ): Promise<void> {
     const lineups = all.filter((lineup) => lineup.size > 0);
     const { plan } = this.#schedule;
-    const inputs = plan.inputs.map(trialData);
     await this.#withPrograms(
       lineups.map((lineup) => encodeSchedule(this.#schedule, this.#engine, lineup)),
       async (programs) => {
@@ -102,7 +105,7 @@ class Measurement {
         let spent = 0;
         for (let round = 0; round < rounds.least || (round < rounds.most && spent < rounds.seconds); round++) {
           for (const [index, program] of programs.entries()) {
-            const { stepSeconds } = await this.#run(program, inputs);
+            const { stepSeconds } = await this.#run(program, this.#inputs);
             runs[index].push(stepSeconds);
             spent += sum(stepSeconds);
           }

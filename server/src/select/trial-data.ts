@@ -1,4 +1,6 @@
-import { byteCount, type DType, type Shape } from "../common/tensor.ts";
+import { encodeElements } from "../common/elements.ts";
+import { toServeError } from "../common/errors.ts";
+import { byteCount, isFloat, type Tensor } from "../common/tensor.ts";
 
 // A prime, so that the pattern lines up with no row or channel.
 const PERIOD = 8191;
@@ -11,9 +13,26 @@ function noise(): number[] {
   });
 }
 
-/** Repeatable noise in (-1, 1) for float32 and float64. Other types get zeros, which are safe as indices. */
-export function trialData(tensor: { dtype: DType; shape: Shape }): Uint8Array {
-  const bytes = Buffer.alloc(byteCount(tensor));
-  if (tensor.dtype === "float32") return bytes.fill(new Uint8Array(Float32Array.from(noise()).buffer));
-  return tensor.dtype === "float64" ? bytes.fill(new Uint8Array(Float64Array.from(noise()).buffer)) : bytes;
+type TensorType = Pick<Tensor, "dtype" | "shape">;
+
+/** Repeatable noise in (-1, 1) for float32 and float64. Integers all get the value `integer`, and float16 zeros. */
+export function trialData({ dtype, shape }: TensorType, integer = 0): Uint8Array {
+  const bytes = Buffer.alloc(byteCount({ dtype, shape }));
+  return dtype === "float16" ? bytes : bytes.fill(encodeElements(dtype, isFloat(dtype) ? noise() : [integer]));
+}
+
+/** Inputs on which `run` has succeeded once. Zeros are safe as indices, and ones as divisors. */
+export async function workingTrialData(
+  tensors: readonly TensorType[],
+  run: (inputs: Uint8Array[]) => Promise<unknown>,
+): Promise<Uint8Array[]> {
+  const attempt = async (integer: number) => {
+    const inputs = tensors.map((tensor) => trialData(tensor, integer));
+    await run(inputs);
+    return inputs;
+  };
+  return attempt(0).catch((error) => {
+    if (toServeError(error).code !== "invalid_argument") throw error;
+    return attempt(1);
+  });
 }

@@ -12,6 +12,10 @@ export type Reduction = "add" | "mean" | "multiply" | "minimum" | "maximum";
 
 /** Keeps the reduced axes, with size 1. */
 export function reduce(builder: Builder, reduction: Reduction, x: Value, axes: readonly number[]): Value {
+  // The sum behind a mean may overflow a narrow integer.
+  if (reduction === "mean" && !isFloat(x.dtype) && x.dtype !== "int64") {
+    return builder.cast(reduce(builder, reduction, builder.cast(x, "int64"), axes), x.dtype);
+  }
   const split = splitAround(
     builder,
     x,

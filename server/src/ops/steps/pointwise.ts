@@ -1,8 +1,9 @@
 // Elementwise steps, from which many operators are put together.
 import { type DType, elementCount, isFloat } from "../../common/tensor.ts";
 import type { Attributes } from "../../engine/spec.ts";
-import type { Activation } from "../../plan/activation.ts";
+import { type Activation, activation } from "../../plan/activation.ts";
 import { allocate, type Builder } from "../../plan/builder.ts";
+import { scalar } from "../../plan/constant.ts";
 import type { Value } from "../../plan/value.ts";
 import { broadcast, broadcastShape, isBroadcast, memoryOrder } from "../../plan/views.ts";
 
@@ -47,4 +48,13 @@ export function multiplyAdd(builder: Builder, x: Value, b: Value, c: Value): Val
 
 export function select(builder: Builder, condition: Value, ifTrue: Value, ifFalse: Value): Value {
   return map(builder, "elementwise", { function: "select" }, ifTrue.dtype, [ifTrue, ifFalse, condition]);
+}
+
+export function not(builder: Builder, x: Value): Value {
+  return binary(builder, "equal", x, scalar("bool", 0));
+}
+
+export function magnitude(builder: Builder, x: Value): Value {
+  if (isFloat(x.dtype)) return activate(builder, x, activation("abs"));
+  return x.dtype === "uint8" ? x : binary(builder, "maximum", x, binary(builder, "subtract", scalar(x.dtype, 0), x));
 }

@@ -96,6 +96,9 @@ export function slideWindow(attributes: WindowAttributes, size: Shape, kernel: S
 }
 
 export function windowAttributes(batch: number, axes: readonly WindowAxis[]): Attributes {
+  const padding = axes.flatMap(({ before, after }) => [before, after]);
+  if (padding.some((pad) => pad > MAX_EXTENT))
+    throw unsupported(`padding ${formatShape(padding)} exceeds ${MAX_EXTENT}`);
   const three = (field: keyof WindowAxis) =>
     [...repeat(UNIT_AXIS, 3 - axes.length), ...axes].map((axis) => axis[field]);
   return {
