@@ -60,6 +60,12 @@ test.each<[string, Tensor, Build, number[], number?]>([
     [0],
   ],
   [
+    "an empty batch resized in proportion",
+    tensor([0, 4], []),
+    (m, x) => m.node("Resize", [x, "", "", int64s(0, 2)], { keep_aspect_ratio_policy: "not_larger" }),
+    [],
+  ],
+  [
     "an early Clip without an upper bound",
     tensor([1], [Infinity]),
     (m, x) => m.node("Clip", [x]),
