@@ -5,6 +5,14 @@
 
 namespace swapserve::cpu::SWAPSERVE_ISA {
 
+struct Task {
+  Range rows;
+  Index panel;
+  int thread;
+  // Whether it is its thread's first, whose weights no task before it has fetched.
+  bool starts_cold;
+};
+
 // How a product of many rows with packed matrices is cut up, for the caches and for threads. A task is one block of
 // rows times one panel; consecutive tasks share their rows.
 template <typename T>
@@ -45,34 +53,38 @@ class Blocking {
 
   Range depth(Index block) const { return share(weights_.depth, depth_blocks_, block); }
 
-  // Calls body(rows, panel number, thread) for every task.
   template <typename Body>
   void for_each_task(ThreadPool& threads, const Body& body) const {
     const Index panels = weights_.panels();
     const Index together = weights_stay_ && row_blocks_ >= 4 * threads.size() ? panels : 1;
-    threads.for_each(row_blocks_ * panels / together, [&](Index task, int thread) {
+    const Index count = row_blocks_ * panels / together;
+    threads.for_each(count, [&](Index task, int thread) {
       const Range block = rows(task * together / panels);
-      for (Index i = 0; i < together; ++i) body(block, (task * together + i) % panels, thread);
+      const bool is_first = task == share(count, threads.size(), thread).begin;
+      for (Index i = 0; i < together; ++i)
+        body(Task{block, (task * together + i) % panels, thread, is_first && i == 0});
     });
   }
 
-  // Calls body(depth, destination, lookahead) for each block of a panel's sum, which `tiles` register tiles will read.
+  // Calls body(depth, destination, lookahead) for each block of the task's sum over so many pixels.
   template <typename Body>
-  void for_each_depth(const Panel<T>& panel, Index tiles, const Destination<T>& destination, const Body& body) const {
-    for (Index block = 0; block < depth_blocks_; ++block) {
-      const Range range = depth(block);
-      Lookahead lookahead = Lookahead::over(weights_.rows_from(panel, range.end, range.size()), tiles * range.size());
-      body(range, destination.for_block(block == 0, block == depth_blocks_ - 1), lookahead);
+  void for_each_depth(const Task& task, Index pixels, const Destination<T>& destination, const Body& body) const {
+    const Panel<T> panel = weights_.panel(task.panel);
+    const Index tiles = tile_count(pixels, panel);
+    const Index longest = ceil_div(weights_.depth, depth_blocks_);
+    // The first tile waits for all of a block that nothing has fetched. So a cold start takes short blocks, each of
+    // which fetches a longer one.
+    constexpr Index kShortest = 48;
+    Index length = task.starts_cold && tiles >= 4 ? std::min(kShortest, longest) : longest;
+    for (Index begin = 0; begin < weights_.depth;) {
+      const Index left = weights_.depth - begin;
+      const Range range{begin, begin + (left < length + kShortest ? left : length)};
+      length = std::min(longest, 3 * range.size());
+      Lookahead lookahead = Lookahead::over(
+          weights_.rows_from(panel, range.end, range.size() == left ? longest : length), tiles * range.size());
+      body(range, destination.for_block(begin == 0, range.size() == left), lookahead);
+      begin = range.end;
     }
-  }
-
-  // destination = `count` rows of `input` times a panel.
-  void multiply(Rows<const T> input, Index count, const Panel<T>& panel, const Destination<T>& destination) const {
-    for_each_depth(panel, tile_count(count, panel), destination,
-                   [&](Range range, const Destination<T>& part, Lookahead& lookahead) {
-                     const Run run{range.begin, range.begin, range.size()};
-                     multiply_panel<T>({{input}, {&run, 1}, panel, part}, count, lookahead);
-                   });
   }
 
  private:

@@ -72,15 +72,14 @@ class Direct final : public ConvKernel<T> {
         runs_(preparation.thread_scratch<Run>(conv_.taps())) {}
 
   void run(const Context& context) const override {
-    blocking_.for_each_task(context.threads, [&](Range lines, Index index, int thread) {
-      const Panel<T> panel = filters_.panel(index);
-      const Rows<const T> input = this->input(context, filters_.matrix_of(index));
-      blocking_.for_each_depth(panel, tile_count(lines.size() * shape_.x.output, panel),
-                               this->destination(context, filters_.stack_column(index)),
-                               [&](Range depth, const Destination<T>& destination, Lookahead& lookahead) {
-                                 cover_lines(
-                                     lines, {input, panel, depth, destination, lookahead, runs_.data(context, thread)});
-                               });
+    blocking_.for_each_task(context.threads, [&](const Task& task) {
+      const Panel<T> panel = filters_.panel(task.panel);
+      const Rows<const T> input = this->input(context, filters_.matrix_of(task.panel));
+      const auto add_block = [&](Range depth, const Destination<T>& destination, Lookahead& lookahead) {
+        cover_lines(task.rows, {input, panel, depth, destination, lookahead, runs_.data(context, task.thread)});
+      };
+      blocking_.for_each_depth(task, task.rows.size() * shape_.x.output,
+                               this->destination(context, filters_.stack_column(task.panel)), add_block);
     });
   }
 

@@ -55,10 +55,14 @@ class Gemm final : public ConvKernel<T> {
 
   void multiply(const Context& context, Rows<const T> patches, Range pixels) const {
     const Blocking<T> blocking(filters_, machine_, pixels.size(), row_length_ * Index{sizeof(T)});
-    blocking.for_each_task(context.threads, [&](Range rows, Index panel, int) {
-      const Index group = filters_.matrix_of(panel);
-      blocking.multiply(patches.from(rows.begin, group * conv_.depth()), rows.size(), filters_.panel(panel),
-                        this->destination(context, filters_.stack_column(panel)).from_row(pixels.begin + rows.begin));
+    blocking.for_each_task(context.threads, [&](const Task& task) {
+      const Rows<const T> rows = patches.from(task.rows.begin, filters_.matrix_of(task.panel) * conv_.depth());
+      const Destination<T> whole = this->destination(context, filters_.stack_column(task.panel));
+      const auto add_block = [&](Range depth, const Destination<T>& destination, Lookahead& lookahead) {
+        const Run run{depth.begin, depth.begin, depth.size()};
+        multiply_panel<T>({{rows}, {&run, 1}, filters_.panel(task.panel), destination}, task.rows.size(), lookahead);
+      };
+      blocking.for_each_depth(task, task.rows.size(), whole.from_row(pixels.begin + task.rows.begin), add_block);
     });
   }
 

@@ -68,18 +68,16 @@ class ImplicitPrecompGemm final : public ConvKernel<T> {
   }
 
   void run(const Context& context) const override {
-    blocking_.for_each_task(context.threads, [&](Range pixels, Index index, int thread) {
-      const Panel<T> panel = filters_.panel(index);
-      const TableRows<T> rows{this->input(context, filters_.matrix_of(index)),
-                              {table_ + pixels.begin * conv_.taps(), conv_.taps()},
-                              zeros_};
-      blocking_.for_each_depth(panel, tile_count(pixels.size(), panel),
-                               this->destination(context, filters_.stack_column(index)).from_row(pixels.begin),
-                               [&](Range depth, const Destination<T>& destination, Lookahead& lookahead) {
-                                 const auto runs = list_runs(depth, runs_.data(context, thread));
-                                 Product<T, TableRows<T>>{rows, runs, panel, destination}.compute(pixels.size(),
-                                                                                                  lookahead);
-                               });
+    blocking_.for_each_task(context.threads, [&](const Task& task) {
+      const Rows<const Entry> table{table_ + task.rows.begin * conv_.taps(), conv_.taps()};
+      const TableRows<T> rows{this->input(context, filters_.matrix_of(task.panel)), table, zeros_};
+      const Destination<T> whole = this->destination(context, filters_.stack_column(task.panel));
+      const auto add_block = [&](Range depth, const Destination<T>& destination, Lookahead& lookahead) {
+        const auto runs = list_runs(depth, runs_.data(context, task.thread));
+        Product<T, TableRows<T>>{rows, runs, filters_.panel(task.panel), destination}.compute(task.rows.size(),
+                                                                                              lookahead);
+      };
+      blocking_.for_each_depth(task, task.rows.size(), whole.from_row(task.rows.begin), add_block);
     });
   }
 
