@@ -54,11 +54,11 @@ mode("layer", "each algorithm on one 3×3 layer, beside ai3", { threads: 1 }).ad
 
 mode("policies", "auto and guess against each single algorithm")
   .option("--models <names...>", MODELS_HELP, CLASSICS)
-  .addOption(rounds(9))
+  .addOption(rounds(25))
   .action(benchPolicies);
 
 mode("loading", "time until a model is ready, and the memory that it takes")
-  .option("--models <names...>", MODELS_HELP, CLASSICS)
+  .option("--models <names...>", MODELS_HELP, [...CLASSICS, "resnet18"])
   .action(benchLoading);
 
 mode("chart", "draw the time per layer for each algorithm")

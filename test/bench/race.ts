@@ -15,6 +15,12 @@ export interface Timing {
   readonly seconds: number;
   /** The interquartile range of the rounds' medians, over `seconds`. */
   readonly spread: number;
+  readonly rounds: readonly number[];
+}
+
+/** How many times as long `a` takes, round by round, which a machine's changing speed disturbs less than medians. */
+export function pairedRatio(a: Timing, b: Timing): number {
+  return median(a.rounds.map((seconds, round) => seconds / b.rounds[round]));
 }
 
 const TURN_SECONDS = 0.2;
@@ -61,10 +67,14 @@ async function turn(side: Side, runs: number): Promise<number> {
 }
 
 /** Sides take turns, each round in a rotated order, so that a machine's changing speed falls on all alike. */
-export async function race(sides: Record<string, Side>, rounds: number): Promise<Record<string, Timing>> {
+export async function race(
+  sides: Record<string, Side>,
+  rounds: number,
+  turnSeconds = TURN_SECONDS,
+): Promise<Record<string, Timing>> {
   const entrants = [];
   for (const [name, side] of Object.entries(sides)) {
-    const runs = Math.max(LEAST_RUNS, Math.round(TURN_SECONDS / (await turn(side, LEAST_RUNS))));
+    const runs = Math.max(LEAST_RUNS, Math.round(turnSeconds / (await turn(side, LEAST_RUNS))));
     entrants.push({ name, side, runs, medians: [] as number[] });
   }
   for (let round = 0; round < rounds; round++) {
@@ -76,7 +86,7 @@ export async function race(sides: Record<string, Side>, rounds: number): Promise
   return Object.fromEntries(
     entrants.map(({ name, medians }) => {
       const seconds = median(medians);
-      return [name, { seconds, spread: interquartileRange(medians) / seconds }];
+      return [name, { seconds, spread: interquartileRange(medians) / seconds, rounds: medians }];
     }),
   );
 }

@@ -94,6 +94,36 @@ const everyWinogradForm: Check = async (engines) => {
   }
 };
 
+const pooledWinograd: Check = (engines, cases) =>
+  forAll(
+    fc.tuple(between(1, 12), between(1, 24), between(1, 70), floatTypes),
+    cases,
+    async ([batch, half, channels, dtype]) => {
+      const x = randomTensor([half > 2 ? 1 : batch, channels, 2 * half, 2 * half + 2], 1, { dtype });
+      const builder = new ModelBuilder();
+      const filters = [
+        randomTensor([channels + 1, channels, 3, 3], 2, { dtype }),
+        randomTensor([channels + 1], 3, { dtype }),
+      ];
+      const y = builder.node("Relu", [
+        builder.node("Conv", [builder.input("x", x.shape, dtype), ...filters], { pads: [1, 1, 1, 1] }),
+      ]);
+      const model = builder
+        .output(builder.node("MaxPool", [y], { kernel_shape: [2, 2], strides: [2, 2] }), dtype)
+        .bytes();
+      for (const engine of engines) {
+        const run = (maxpool2d: string) =>
+          runOnce(model, { x }, { engine, config: { algorithms: { conv2d: "winograd", maxpool2d } } });
+        const [fused, apart] = [await run("default"), await run("direct")];
+        assert.deepEqual(
+          [fused, apart].map(({ layers }) => layers[2].fusedInto),
+          ["conv1", undefined],
+        );
+        assert.equal(errorOf(valuesOf(fused.outputs[0]), valuesOf(apart.outputs[0])), 0);
+      }
+    },
+  );
+
 /** One node, whose first `fed` operands are the model's inputs. */
 async function runNode(
   engine: Engine,
@@ -222,6 +252,7 @@ export const KERNEL_CHECKS: Record<string, Check> = {
     ]),
   ),
   "every form of Winograd": everyWinogradForm,
+  "Winograd with a pool fused into it": pooledWinograd,
   "matrix products": matrixProducts,
   "softmax, normalization and sums": rowKernels,
   pools,

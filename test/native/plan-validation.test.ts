@@ -24,7 +24,15 @@ const transposition: StepSpec = {
 
 function planWith(step: Partial<StepSpec>, plan: Partial<PlanSpec> = {}): PlanSpec {
   const ends = { inputBytes: [24], outputs: [{ offset: 64, bytes: 24 }] };
-  return { arenaBytes: 128, constants: [], timers: [0], ...ends, steps: [{ ...transposition, ...step }], ...plan };
+  return {
+    arenaBytes: 128,
+    constants: [],
+    timers: [0],
+    timerCount: 1,
+    ...ends,
+    steps: [{ ...transposition, ...step }],
+    ...plan,
+  };
 }
 
 test("a sound plan runs, and times its step", async () => {

@@ -89,6 +89,18 @@ describe("a convolution takes in", () => {
   });
 });
 
+test.each([
+  [{ conv2d: "winograd" }, { relu1: "conv1", maxpool1: "conv1" }],
+  [{ conv2d: "winograd", maxpool2d: "direct" }, { relu1: "conv1" }],
+  [{ conv2d: "gemm" }, { relu1: "conv1" }],
+])("with %j, a 2x2 pool is fused as %j", async (algorithms, expected) => {
+  const build = (m: ModelBuilder, input: string) => {
+    const even = m.node("Pad", [input, int64s(0, 0, 1, 0, 0, 0, 0, 0)]);
+    return m.node("MaxPool", [m.node("Relu", [conv(m, even)])], { kernel_shape: [2, 2], strides: [2, 2] });
+  };
+  expect((await compile(build, { algorithms })).fused).toEqual(expected);
+});
+
 test("a linear layer takes in a scale and a residual through a transpose", async () => {
   const { fused, timed } = await compile((m, input) => {
     const skip = conv(m, input);

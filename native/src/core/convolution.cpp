@@ -8,7 +8,8 @@ Convolution Convolution::of(const Step& step) {
   const View& weights = step.input("weights");
 
   Convolution conv;
-  static_cast<Window&>(conv) = Window::of(step);
+  conv.pools = step.numbers.contains("pools");
+  static_cast<Window&>(conv) = Window::of(step, conv.pools ? 4 : 1);
   conv.dtype = y.dtype;
   conv.groups = step.integer("groups");
   require(conv.groups >= 1 && x.shape[1] % conv.groups == 0 && y.shape[1] % conv.groups == 0, "groups do not divide");
@@ -28,6 +29,12 @@ Convolution Convolution::of(const Step& step) {
   if (const View* residual = step.optional_input("residual")) {
     require(residual->rows(2).shape == y.shape, "the residual does not fit");
     conv.residual_stride = residual->strides[0];
+  }
+  if (conv.pools) {
+    require(conv.y.output % 2 == 0 && conv.x.output % 2 == 0, "a pooled map has an odd side");
+    require(!step.inputs.contains("residual"), "a pooled map has a residual");
+    require(conv.activation.is_identity() || conv.activation.is_clip(),
+            "a pooled map has an activation other than a clip");
   }
   return conv;
 }

@@ -12,6 +12,7 @@ namespace swapserve {
 //   y [output pixels, groups * out_channels]   scale, bias [groups * out_channels], constant and optional
 //   residual: optional, shaped as y. It may be the very memory of y, so each element is read before it is written.
 //
+// With the attribute `pools`, y holds only the maximum of each 2x2 square of pixels. Few algorithms can do that.
 // A linear layer is the case of one pixel for each image.
 struct Convolution : Window {
   DType dtype = DType::float32;
@@ -24,6 +25,7 @@ struct Convolution : Window {
   Index output_stride = 0;
   Index residual_stride = 0;
   Activation activation;
+  bool pools = false;
 
   static Convolution of(const Step& step);
 

@@ -20,14 +20,15 @@ Axis read_axis(const Step& step, std::size_t axis) {
 
 }  // namespace
 
-Window Window::of(const Step& step) {
+Window Window::of(const Step& step, Index pixels_per_row) {
   const Window window{step.integer("batch"), read_axis(step, 0), read_axis(step, 1), read_axis(step, 2)};
   const auto volume = [&](Index images, Index Axis::* size) {
     return checked_product(checked_product(images, window.z.*size), checked_product(window.y.*size, window.x.*size));
   };
   require(window.batch >= 1 && volume(1, &Axis::kernel) >= 1, "a window is empty");
   require(step.input("x").rows(2).shape[0] == volume(window.batch, &Axis::input), "a window does not fit its input");
-  require(step.output("y").rows(2).shape[0] == volume(window.batch, &Axis::output), "a window does not fit its output");
+  require(step.output("y").rows(2).shape[0] * pixels_per_row == volume(window.batch, &Axis::output),
+          "a window does not fit its output");
   return window;
 }
 

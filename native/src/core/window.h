@@ -63,7 +63,8 @@ struct Window {
 
   // Reads `batch`, and three numbers each from `input_size`, `output_size`, `kernel`, `stride`, `dilation`,
   // `pad_before` and `pad_after`. Checks them against the rows of the operands `x` and `y`.
-  static Window of(const Step& step);
+  // Each row of `y` stands for `pixels_per_row` output pixels.
+  static Window of(const Step& step, Index pixels_per_row = 1);
 
   Index taps() const { return z.kernel * y.kernel * x.kernel; }
   Index input_pixels() const { return batch * z.input * y.input * x.input; }

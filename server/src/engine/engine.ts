@@ -16,7 +16,7 @@ export interface EngineOptions {
 }
 
 /** A prepared plan. Its native memory stays until it is released. */
-export interface Program extends Pick<PlanSpec, "outputs" | "timers"> {
+export interface Program extends Pick<PlanSpec, "outputs" | "timers" | "timerCount"> {
   readonly id: number;
 }
 
@@ -80,7 +80,7 @@ export class Engine {
   /** Checks the plan and packs its weights, off the event loop. */
   async prepare(plan: PlanSpec): Promise<Program> {
     const id = await awaitNative(() => this.#native.prepare(plan));
-    return { id, outputs: plan.outputs, timers: plan.timers };
+    return { id, outputs: plan.outputs, timers: plan.timers, timerCount: plan.timerCount };
   }
 
   /** A run that gives way is cancelled between two layers as soon as another is waiting. */
@@ -90,7 +90,7 @@ export class Engine {
     const { id, timers } = program;
     const seconds = new Float64Array(timers.length);
     const queueSeconds = await awaitNative(() => this.#native.run(id, inputs, outputs, seconds, givesWay));
-    const stepSeconds = new Float64Array((timers.at(-1) ?? -1) + 1);
+    const stepSeconds = new Float64Array(program.timerCount);
     for (let step = 0; step < timers.length; step++) stepSeconds[timers[step]] += seconds[step];
     return { outputs, stepSeconds, queueSeconds };
   }

@@ -38,7 +38,8 @@ export interface PlanSpec {
   readonly inputBytes: readonly number[];
   readonly outputs: readonly ArenaRange[];
   readonly steps: readonly StepSpec[];
-  /** For each step, which of a run's timers its time is added to. The last step has the last timer. */
+  readonly timerCount: number;
+  /** For each step, which of a run's timers its time is added to. */
   readonly timers: readonly number[];
 }
 

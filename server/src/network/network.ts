@@ -6,7 +6,7 @@ import type { Engine } from "../engine/engine.ts";
 import type { PlanInput } from "../graph/specialize.ts";
 import type { OpenModelFiles } from "../onnx/files.ts";
 import { hasChoice, measure, type Run } from "../select/measure.ts";
-import { encodeSchedule, type Schedule } from "../select/schedule.ts";
+import { encodeSteps, type Schedule, servingSteps } from "../select/schedule.ts";
 import { workingTrialData } from "../select/trial-data.ts";
 import { IdleWork } from "./idle-work.ts";
 import { PlanCache, type PreparedPlan } from "./plan-cache.ts";
@@ -67,7 +67,7 @@ export class CompiledNetwork implements Network {
       this.#plans.put(await this.#prepare(sample, schedule), { pinned: true });
       if (schedule.layers.some(awaitsTuning)) schedule = await this.#tune(sample, schedule, this.#run);
     }
-    this.layers = describeLayers(schedule, showsShapes);
+    this.layers = describeLayers(schedule, servingSteps(schedule, this.#parts.engine), showsShapes);
   }
 
   weightBytes(): number {
@@ -171,11 +171,13 @@ export class CompiledNetwork implements Network {
   }
 
   async #prepare(inputs: readonly PlanInput[], schedule: Schedule): Promise<PreparedPlan> {
+    const { engine } = this.#parts;
+    const steps = servingSteps(schedule, engine);
     return {
       inputs,
       outputs: schedule.plan.outputs.map(({ dtype, shape }) => ({ dtype, shape })),
-      program: await this.#parts.engine.prepare(encodeSchedule(schedule, this.#parts.engine)),
-      timesheet: new Timesheet(schedule),
+      program: await engine.prepare(encodeSteps(schedule, steps, engine)),
+      timesheet: new Timesheet(schedule, steps),
       awaitsTuning: schedule.layers.some(awaitsTuning),
     };
   }

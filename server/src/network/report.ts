@@ -1,5 +1,6 @@
 // What users are told about a schedule: its layers, and where its time goes.
 import { groupBy, sum } from "../common/lists.ts";
+import type { Step } from "../plan/value.ts";
 import type { Schedule } from "../select/schedule.ts";
 import { factsOf } from "./planner.ts";
 import type { AlgorithmUsage, LayerDescription, LayerProfile } from "./types.ts";
@@ -12,9 +13,9 @@ interface LayerAccount extends Omit<LayerProfile, "seconds"> {
   readonly steps: readonly number[];
 }
 
-function accountsOf({ plan, layers }: Schedule): LayerAccount[] {
-  const stepsOf = groupBy(plan.steps.keys(), (position) => plan.steps[position].layer);
-  const hosts = new Map(plan.steps.flatMap((step) => step.absorbed.map((layer) => [layer, step.layer])));
+function accountsOf({ layers }: Schedule, running: readonly Step[]): LayerAccount[] {
+  const stepsOf = groupBy(running, (step) => step.layer);
+  const hosts = new Map(running.flatMap((step) => step.absorbed.map((layer) => [layer, step.layer])));
   return layers.map(({ name, op, chosen }, index) => {
     const steps = stepsOf.get(index) ?? [];
     const host = hosts.get(index);
@@ -24,14 +25,14 @@ function accountsOf({ plan, layers }: Schedule): LayerAccount[] {
       op,
       algorithm: chosen.algorithm,
       fusedInto,
-      steps,
-      flops: sum(steps.map((position) => plan.steps[position].flops)),
+      steps: steps.map(({ order }) => order),
+      flops: sum(steps.map(({ flops }) => flops)),
     };
   });
 }
 
-export function describeLayers(schedule: Schedule, withShapes: boolean): LayerDescription[] {
-  const accounts = accountsOf(schedule);
+export function describeLayers(schedule: Schedule, running: readonly Step[], withShapes: boolean): LayerDescription[] {
+  const accounts = accountsOf(schedule, running);
   return schedule.layers.map(({ request, candidates, chosen, step, ...layer }, index) => {
     const isOpen = !layer.outputShape && candidates.length > 1;
     const algorithm = isOpen ? request : chosen.algorithm;
@@ -54,11 +55,11 @@ export class Timesheet {
   readonly #byAlgorithm: readonly (Omit<AlgorithmUsage, "seconds"> & Pick<LayerAccount, "steps">)[];
   readonly #totals: Float64Array;
 
-  constructor(schedule: Schedule) {
-    this.#accounts = accountsOf(schedule);
+  constructor(schedule: Schedule, running: readonly Step[]) {
+    this.#accounts = accountsOf(schedule, running);
     this.#totals = new Float64Array(schedule.plan.steps.length);
     // A change of layout before or after a product costs the same whichever algorithm runs, so it is kept apart.
-    const entries = schedule.plan.steps.map(({ kernel, layer, flops }, position) => {
+    const entries = running.map(({ kernel, layer, flops, order: position }) => {
       const { op, chosen, step } = schedule.layers[layer] ?? {};
       const isLayout = op === undefined || (kernel === "copy" && step !== undefined);
       return { ...(isLayout ? LAYOUT : { op, algorithm: chosen.algorithm }), layer, flops, position };
@@ -75,10 +76,11 @@ export class Timesheet {
   record(stepSeconds: Float64Array): AlgorithmUsage[] {
     this.runs++;
     for (let step = 0; step < stepSeconds.length; step++) this.#totals[step] += stepSeconds[step];
-    return this.#byAlgorithm.map(({ steps, ...usage }) => ({
-      ...usage,
-      seconds: sum(steps.map((step) => stepSeconds[step])),
-    }));
+    return this.#byAlgorithm.map(({ op, algorithm, calls, flops, steps }) => {
+      let seconds = 0;
+      for (const step of steps) seconds += stepSeconds[step];
+      return { op, algorithm, calls, flops, seconds };
+    });
   }
 
   layers(): LayerProfile[] {

@@ -38,7 +38,8 @@ export function outlineStep(step: Step, algorithm: string): StepSpec {
   return encodeStep(step, algorithm, viewOf);
 }
 
-export function encodePlan(plan: Plan, timerOf: (step: Step) => number = () => 0): PlanSpec {
+/** With a `timerCount`, each step's `order` is its timer. */
+export function encodePlan(plan: Plan, timerCount?: number): PlanSpec {
   const arena = layOutArena(plan.steps, plan.outputs);
   const constants = new Map<ConstantData, number>();
   const encodeView = (value: Value): ViewSpec => {
@@ -60,6 +61,7 @@ export function encodePlan(plan: Plan, timerOf: (step: Step) => number = () => 0
     inputBytes: plan.inputs.map(storedBytes),
     outputs: plan.outputs.map(rangeOf),
     steps,
-    timers: plan.steps.map(timerOf),
+    timerCount: timerCount ?? 1,
+    timers: plan.steps.map(({ order }) => (timerCount === undefined ? 0 : order)),
   };
 }

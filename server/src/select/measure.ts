@@ -6,7 +6,7 @@ import type { PlanSpec } from "../engine/spec.ts";
 import type { Step } from "../plan/value.ts";
 import { byMeasurement, type Candidate, canRun } from "./choose.ts";
 import { asFloats, type Floats, isolate, REFERENCE_ALGORITHM, relativeError } from "./layer-check.ts";
-import { encodeSchedule, type Schedule, type ScheduledLayer } from "./schedule.ts";
+import { encodeSteps, type Schedule, type ScheduledLayer, trialSteps } from "./schedule.ts";
 import { workingTrialData } from "./trial-data.ts";
 import { shapeKey } from "./tunings.ts";
 
@@ -55,7 +55,7 @@ class Measurement {
   }
 
   async complete(): Promise<Map<ScheduledLayer, Candidate[]>> {
-    this.#inputs = await this.#withPrograms([encodeSchedule(this.#schedule, this.#engine)], ([program]) =>
+    this.#inputs = await this.#withPrograms([this.#encode(new Map())], ([program]) =>
       workingTrialData(this.#schedule.plan.inputs, (inputs) => this.#run(program, inputs)),
     );
     const able = (target: Target) => target.candidates.filter(canRun).map(({ algorithm }) => algorithm);
@@ -82,6 +82,10 @@ class Measurement {
     );
   }
 
+  #encode(lineup: Lineup): PlanSpec {
+    return encodeSteps(this.#schedule, trialSteps(this.#schedule, lineup), this.#engine);
+  }
+
   #finalists(target: Target): string[] {
     const ranked = byMeasurement(this.#results.get(target) ?? []);
     return ranked
@@ -99,7 +103,7 @@ class Measurement {
     const lineups = all.filter((lineup) => lineup.size > 0);
     const { plan } = this.#schedule;
     await this.#withPrograms(
-      lineups.map((lineup) => encodeSchedule(this.#schedule, this.#engine, lineup)),
+      lineups.map((lineup) => this.#encode(lineup)),
       async (programs) => {
         const runs = programs.map((): Float64Array[] => []);
         let spent = 0;

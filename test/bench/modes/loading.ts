@@ -20,6 +20,8 @@ export async function benchLoading(options: Settings & { models: readonly string
     const fileBytes = statSync(workload.path).size;
     for (const policy of ["guess", "auto"]) {
       await using server = await openServer(options);
+      // The first model also pays for the server's own heap and compiled code.
+      await using _first = await server.load(await loadWorkload("ocr_angle", 1), policy);
       const idleBytes = residentBytes(server.pid);
       await using served = await server.load(workload, policy);
       const addedBytes = residentBytes(server.pid) - idleBytes;
@@ -29,4 +31,5 @@ export async function benchLoading(options: Settings & { models: readonly string
   }
   console.log("\nThe time includes the upload.");
   console.log("Memory is the growth of the server's resident set by the end of one prediction, activations included.");
+  console.log("The server has already loaded a small model with the same policy.");
 }

@@ -52,7 +52,7 @@ class MaxPool final : public Pool<T> {
       this->fold_window(
           pixel, this->window_.taps_inside(pixel), x, y, -std::numeric_limits<T>::infinity(),
           // NaN spreads, as it does in PyTorch.
-          [](Vec<T> best, Vec<T> value) SWAPSERVE_LAMBDA { return value != value ? value : at_least(best, value); },
+          [](Vec<T> best, Vec<T> value) SWAPSERVE_LAMBDA { return larger(best, value); },
           [](Vec<T> best) SWAPSERVE_LAMBDA { return best; });
     });
   }

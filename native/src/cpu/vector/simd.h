@@ -167,6 +167,12 @@ SWAPSERVE_INLINE V at_least(V value, V low) {
   return low > value ? low : value;
 }
 
+// A NaN on either side stays.
+template <typename V>
+SWAPSERVE_INLINE V larger(V a, V b) {
+  return b != b ? b : at_least(a, b);
+}
+
 template <typename V>
 SWAPSERVE_INLINE V at_most(V value, V high) {
   return high < value ? high : value;

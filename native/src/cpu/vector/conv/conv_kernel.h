@@ -42,6 +42,7 @@ class ConvKernel : public Kernel {
 template <template <typename> class Implementation>
 Assessment assess_convolution(const Step& step, const Machine& machine) {
   const Convolution conv = Convolution::of(step);
+  if (conv.pools) return {.refusal = "does not pool"};
   return with_float_type(conv.dtype, [&]<typename T>() { return Implementation<T>::assess(conv, machine); });
 }
 

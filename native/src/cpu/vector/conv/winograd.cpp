@@ -54,7 +54,8 @@ Schedule best_schedule(const Convolution& conv, const Machine& machine) {
                 .seconds = small_map_winograd_cost(conv, machine).seconds(machine)};
   for (const Index m : {2, 4, 6}) {
     const Schedule schedule = schedule_for<T>(conv, machine, m);
-    if (schedule.seconds < best.seconds) best = schedule;
+    // The largest tile has the largest filters and rounding errors, so it must win clearly.
+    if (schedule.seconds * (m == 6 ? 1.06 : 1) < best.seconds) best = schedule;
   }
   return best;
 }

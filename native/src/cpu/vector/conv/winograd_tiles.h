@@ -71,31 +71,50 @@ class WinogradKernel : public ConvKernel<T> {
   // `whole` and `source` both start at the first of the `channels`.
   void transform_output(Index tile, TransformedTile<const T> source, Index channels,
                         const Destination<T>& whole) const {
-    const Pixel corner = corner_of(tile);
-    const Index line_stride = conv_.x.output;
-    const Destination<T> destination =
-        whole.from_row((corner.image * conv_.y.output + corner.y) * line_stride + corner.x);
+    if (conv_.pools) {
+      write_tile<2>(corner_of(tile), source, channels, whole);
+    } else {
+      write_tile<1>(corner_of(tile), source, channels, whole);
+    }
+  }
+
+ private:
+  // Writes the maximum of each square of `Pool` outputs a side.
+  template <int Pool>
+  void write_tile(const Pixel& corner, TransformedTile<const T> source, Index channels,
+                  const Destination<T>& whole) const {
+    constexpr int kAcross = M / Pool;
+    const Index line_stride = conv_.x.output / Pool;
+    const Index first_line = (corner.image * conv_.y.output + corner.y) / Pool;
+    const Destination<T> destination = whole.from_row(first_line * line_stride + corner.x / Pool);
     const Index height = std::min<Index>(M, conv_.y.output - corner.y);
-    const Index width = std::min<Index>(M, conv_.x.output - corner.x);
+    const Index width = std::min<Index>(M, conv_.x.output - corner.x) / Pool;
     for (Index channel = 0; channel < channels; channel += kLanes<T>, source.data += source.vector_stride) {
       const FirstLanes<T> lanes(channels - channel);
       const Vec<T> bias = load(destination.bias + channel);
       const auto read = [&](Index row, Index column) SWAPSERVE_LAMBDA {
         return load(source.data + column * source.position_stride + row * kSide * source.position_stride);
       };
+      Vec<T> above[kAcross] = {};
       transform_square<kSide>(Transforms::output, read, height, [&](Index row, const auto& values) SWAPSERVE_LAMBDA {
-        unroll<M>([&](auto i) SWAPSERVE_LAMBDA {
-          prefetch_to_l1(destination.y[row * line_stride + i + M] + channel);
-          if (i < width) destination.put(row * line_stride + i, channel, values[i] + bias, lanes);
+        unroll<kAcross>([&](auto i) SWAPSERVE_LAMBDA {
+          Vec<T> value = values[i * Pool];
+          if constexpr (Pool == 2) {
+            const Vec<T> pair = larger(value, values[i * Pool + 1]);
+            value = larger(std::exchange(above[i], pair), pair);
+            if (row % 2 == 0) return;
+          }
+          const Index pixel = row / Pool * line_stride + i;
+          prefetch_to_l1(destination.y[pixel + kAcross] + channel);
+          if (i < width) destination.put(pixel, channel, value + bias, lanes);
         });
       });
     }
-    for (Index row = 0; row < height; ++row) {
+    for (Index row = 0; row < height / Pool; ++row) {
       destination.finish.after_store(destination.y.from(row * line_stride, 0), width, channels);
     }
   }
 
- private:
   Pixel corner_of(Index tile) const {
     const Index across = ceil_div(conv_.x.output, M);
     const Index down = ceil_div(conv_.y.output, M);
