@@ -20,6 +20,13 @@ export interface Program extends Pick<PlanSpec, "outputs" | "timers" | "timerCou
   readonly id: number;
 }
 
+export interface RunOptions {
+  /** The run is cancelled between two layers as soon as another is waiting. */
+  readonly givesWay?: boolean;
+  /** Where the results go. Default: new buffers. */
+  readonly outputs?: readonly Uint8Array[];
+}
+
 export interface RunResult {
   readonly outputs: readonly Uint8Array[];
   /** By timer. */
@@ -83,10 +90,9 @@ export class Engine {
     return { id, outputs: plan.outputs, timers: plan.timers, timerCount: plan.timerCount };
   }
 
-  /** A run that gives way is cancelled between two layers as soon as another is waiting. */
-  async run(program: Program, inputs: readonly Uint8Array[], { givesWay = false } = {}): Promise<RunResult> {
+  async run(program: Program, inputs: readonly Uint8Array[], options: RunOptions = {}): Promise<RunResult> {
+    const { givesWay = false, outputs = allocateOutputs(program) } = options;
     if (!givesWay) this.#lastDemand = performance.now();
-    const outputs = allocateOutputs(program);
     const { id, timers } = program;
     const seconds = new Float64Array(timers.length);
     const queueSeconds = await awaitNative(() => this.#native.run(id, inputs, outputs, seconds, givesWay));

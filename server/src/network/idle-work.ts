@@ -22,12 +22,12 @@ export class IdleWork {
   /** Nobody waits for the job, so its failure is a warning. */
   start(job: (run: Run) => Promise<void>): void {
     const { signal } = this.#closing;
-    const run: Run = async (program, inputs) => {
+    const run: Run = async (program, inputs, outputs) => {
       for (;;) {
         while (this.#engine.idleMs < QUIET_MS) await setTimeout(QUIET_MS, undefined, { signal, ref: false });
         signal.throwIfAborted();
         try {
-          return await this.#engine.run(program, inputs, { givesWay: true });
+          return await this.#engine.run(program, inputs, { givesWay: true, outputs });
         } catch (error) {
           if (!(error instanceof ServeError && error.code === "cancelled")) throw error;
           await setTimeout(QUIET_MS, undefined, { signal, ref: false });

@@ -55,7 +55,7 @@ export class CompiledNetwork implements Network {
       this.#planFor(inputs),
     );
     this.#tuner = new IdleWork(engine);
-    this.#run = (program, inputs) => engine.run(program, inputs);
+    this.#run = (program, inputs, outputs) => engine.run(program, inputs, { outputs });
   }
 
   /** Chooses the algorithms at the sample shape, tuning if `auto` asks for it, and packs the weights. */

@@ -3,38 +3,48 @@
 import type { PlanSpec } from "../engine/spec.ts";
 import { allocateTensor } from "../plan/builder.ts";
 import { encodePlan } from "../plan/encode.ts";
-import type { Step, Value } from "../plan/value.ts";
+import { type Step, storedBytes, type Value } from "../plan/value.ts";
 import { trialData } from "./trial-data.ts";
 
-export const REFERENCE_ALGORITHM = "direct";
+const REFERENCE_ALGORITHM = "direct";
 
-export type Floats = Float32Array | Float64Array;
+type Floats = Float32Array | Float64Array;
 
-/** The step with its own weights on noise, and with no activation to hide or to magnify an error. */
-export function isolate(step: Step, algorithm: string): { spec: PlanSpec; inputs: Uint8Array[] } {
+export type RunPlan = (spec: PlanSpec, inputs: Uint8Array[], outputs: Uint8Array[]) => Promise<unknown>;
+
+/** The step runs with its own weights on noise, and with no activation to hide or to magnify an error. */
+export async function errorOfAlgorithm(step: Step, algorithm: string, runPlan: RunPlan): Promise<number> {
+  if (algorithm === REFERENCE_ALGORITHM) return 0;
   const [x, y] = [step.inputs.x as Value, step.outputs.y].map(({ storage, shape }) =>
     allocateTensor(storage.dtype, shape),
   );
   const alone: Step = {
     ...step,
-    algorithm,
     inputs: { ...step.inputs, x, residual: undefined },
     outputs: { y },
     attributes: { ...step.attributes, activation: undefined },
   };
-  return { spec: encodePlan({ steps: [alone], inputs: [x], outputs: [y] }), inputs: [trialData(x)] };
-}
-
-export function asFloats(step: Step, { buffer, byteOffset, byteLength }: Uint8Array): Floats {
-  const type = step.outputs.y.storage.dtype === "float64" ? Float64Array : Float32Array;
-  return new type(buffer as ArrayBuffer, byteOffset, byteLength / type.BYTES_PER_ELEMENT);
+  // Resizable, so that their pages go back to the system at once, and not at some later garbage collection.
+  const memory = [x, y, y].map(storedBytes).map((bytes) => new ArrayBuffer(bytes, { maxByteLength: bytes }));
+  const [input, result, reference] = memory;
+  const inputs = [trialData(x, 0, Buffer.from(input))];
+  const compute = async (name: string, output: ArrayBuffer): Promise<Floats> => {
+    const spec = encodePlan({ steps: [{ ...alone, algorithm: name }], inputs: [x], outputs: [y] });
+    await runPlan(spec, inputs, [new Uint8Array(output)]);
+    return y.dtype === "float64" ? new Float64Array(output) : new Float32Array(output);
+  };
+  try {
+    return relativeError(await compute(algorithm, result), await compute(REFERENCE_ALGORITHM, reference));
+  } finally {
+    for (const buffer of memory) buffer.resize(0);
+  }
 }
 
 /** The largest difference over the reference's largest magnitude, capped at 1. Only finite references count. */
-export function relativeError(result: Floats, reference: Floats): number {
+function relativeError(result: Floats, reference: Floats): number {
   let difference = 0;
   let magnitude = 0;
-  for (let i = 0; i < reference.length; i++) {
+  for (let i = 0, count = reference.length; i < count; i++) {
     const size = Math.abs(reference[i]);
     if (!(size < Infinity)) continue;
     const gap = Math.abs(result[i] - reference[i]);

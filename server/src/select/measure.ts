@@ -5,7 +5,7 @@ import type { Engine, Program, RunResult } from "../engine/engine.ts";
 import type { PlanSpec } from "../engine/spec.ts";
 import type { Step } from "../plan/value.ts";
 import { byMeasurement, type Candidate, canRun } from "./choose.ts";
-import { asFloats, type Floats, isolate, REFERENCE_ALGORITHM, relativeError } from "./layer-check.ts";
+import { errorOfAlgorithm, type RunPlan } from "./layer-check.ts";
 import { encodeSteps, type Schedule, type ScheduledLayer, trialSteps } from "./schedule.ts";
 import { workingTrialData } from "./trial-data.ts";
 import { shapeKey } from "./tunings.ts";
@@ -18,7 +18,11 @@ const FINALIST_MARGIN = 1.35;
 
 type Target = ScheduledLayer & { readonly step: Step };
 
-export type Run = (program: Program, inputs: readonly Uint8Array[]) => Promise<RunResult>;
+export type Run = (
+  program: Program,
+  inputs: readonly Uint8Array[],
+  outputs?: readonly Uint8Array[],
+) => Promise<RunResult>;
 
 export function hasChoice(layer: ScheduledLayer): layer is Target {
   return layer.step !== undefined;
@@ -44,7 +48,6 @@ class Measurement {
   /** Layers of one shape, whose times are pooled. */
   readonly #twins: Target[][];
   #inputs: readonly Uint8Array[] = [];
-  readonly #references = new Map<Target, Floats>();
 
   constructor(engine: Engine, run: Run, schedule: Schedule, targets: readonly Target[]) {
     this.#engine = engine;
@@ -59,7 +62,7 @@ class Measurement {
       workingTrialData(this.#schedule.plan.inputs, (inputs) => this.#run(program, inputs)),
     );
     const able = (target: Target) => target.candidates.filter(canRun).map(({ algorithm }) => algorithm);
-    for (const algorithm of new Set([REFERENCE_ALGORITHM, ...[...this.#results.keys()].flatMap(able)])) {
+    for (const algorithm of new Set([...this.#results.keys()].flatMap(able))) {
       const lineup = this.#lineup(([target]) => able(target).find((name) => name === algorithm));
       await this.#race(
         [lineup],
@@ -128,12 +131,10 @@ class Measurement {
   }
 
   async #check(lineup: Lineup): Promise<void> {
+    const runPlan: RunPlan = (spec, inputs, outputs) =>
+      this.#withPrograms([spec], ([program]) => this.#run(program, inputs, outputs));
     for (const [target, algorithm] of lineup) {
-      const { spec, inputs } = isolate(target.step, algorithm);
-      const { outputs } = await this.#withPrograms([spec], ([program]) => this.#run(program, inputs));
-      const result = asFloats(target.step, outputs[0]);
-      if (algorithm === REFERENCE_ALGORITHM) this.#references.set(target, result);
-      this.#record(target, lineup, { error: relativeError(result, this.#references.get(target) as Floats) });
+      this.#record(target, lineup, { error: await errorOfAlgorithm(target.step, algorithm, runPlan) });
     }
   }
 

@@ -16,8 +16,11 @@ function noise(): number[] {
 type TensorType = Pick<Tensor, "dtype" | "shape">;
 
 /** Repeatable noise in (-1, 1) for float32 and float64. Integers all get the value `integer`, and float16 zeros. */
-export function trialData({ dtype, shape }: TensorType, integer = 0): Uint8Array {
-  const bytes = Buffer.alloc(byteCount({ dtype, shape }));
+export function trialData(
+  { dtype, shape }: TensorType,
+  integer = 0,
+  bytes = Buffer.alloc(byteCount({ dtype, shape })),
+): Uint8Array {
   return dtype === "float16" ? bytes : bytes.fill(encodeElements(dtype, isFloat(dtype) ? noise() : [integer]));
 }
 
