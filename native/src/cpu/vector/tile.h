@@ -107,8 +107,9 @@ class Tile {
   SWAPSERVE_INLINE static void prefetch(const Destination<T>& destination, Index first_row) {
     const auto request = [&](Rows<const T> rows) SWAPSERVE_LAMBDA {
       constexpr int kLines = ceil_div(Vectors * kVectorBytes, kCacheLine);
+      constexpr Index kLineElements = kCacheLine / sizeof(T);
       unroll<TileRows * kLines>([&](auto i) SWAPSERVE_LAMBDA {
-        prefetch_to_l1(rows[first_row + i / kLines] + i % kLines * kCacheLine / sizeof(T));
+        prefetch_to_l1(rows[first_row + i / kLines] + i % kLines * kLineElements);
       });
     };
     request(destination.y);
