@@ -108,9 +108,8 @@ class Tile {
     const auto request = [&](Rows<const T> rows) SWAPSERVE_LAMBDA {
       constexpr int kLines = ceil_div(Vectors * kVectorBytes, kCacheLine);
       constexpr Index kLineElements = kCacheLine / sizeof(T);
-      unroll<TileRows * kLines>([&](auto i) SWAPSERVE_LAMBDA {
-        prefetch_to_l1(rows[first_row + i / kLines] + i % kLines * kLineElements);
-      });
+      unroll<TileRows * kLines>(
+          [&](auto i) SWAPSERVE_LAMBDA { prefetch_to_l1(rows[first_row + i / kLines] + i % kLines * kLineElements); });
     };
     request(destination.y);
     if (destination.addend.data != nullptr && destination.addend.data != destination.y.data)
