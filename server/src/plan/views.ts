@@ -58,12 +58,6 @@ export function permute(value: Value, axes: readonly number[]): Value {
   return { ...value, shape: axes.map((axis) => value.shape[axis]), strides: axes.map((axis) => value.strides[axis]) };
 }
 
-/** Undoes `permute` with the same axes. */
-export function unpermute(value: Value, axes: readonly number[]): Value {
-  const inverse = axes.map((_, axis) => axes.indexOf(axis));
-  return permute(value, inverse);
-}
-
 export function swapLastAxes(value: Value): Value {
   const rank = value.shape.length;
   return permute(value, [...indices(rank - 2), rank - 1, rank - 2]);
